@@ -1,0 +1,1 @@
+"""The template head, atlases, source spaces and coordinate frames."""

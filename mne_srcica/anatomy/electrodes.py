@@ -1,0 +1,70 @@
+"""Electrode names and positions: the standard set, and what counts as a usable position."""
+
+import re
+from functools import cache
+
+import mne
+import numpy as np
+
+from ..core.checks import list_names
+
+STANDARD_MONTAGE = "fsaverage_1005"
+# Older names, and the nearest standard site of the mastoids and ears.
+_ALIASES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+_ALIASES |= {"m1": "TP9", "m2": "TP10", "a1": "T9", "a2": "T10"}
+_HEAD_RADII = (0.04, 0.16)  # metres, from a newborn to a loose cap
+
+
+@cache
+def standard_positions() -> dict[str, np.ndarray]:
+    """Return the 10-05 electrode positions on fsaverage, in its MRI frame (m)."""
+    return mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()["ch_pos"]
+
+
+@cache
+def _standard_by_lower() -> dict[str, str]:
+    return {name.lower(): name for name in standard_positions()} | _ALIASES
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """Split a name like ``"EEG Fp1-REF"`` into a lower-case electrode and reference."""
+    text = re.sub(r"^eeg[\s_:-]*(?=[a-z])", "", name.strip().lower())
+    electrode, _, reference = re.sub(r"[-_:]", "-", text).partition("-")
+    return electrode.strip(". "), reference.strip(". ")
+
+
+def standard_name(name: str) -> str | None:
+    """Return the 10-05 name of a channel called ``Fc5.``, ``EEG Fp1-REF`` or ``T3``, or None."""
+    return _standard_by_lower().get(split_name(name)[0])
+
+
+def sensor_positions(info: mne.Info, picks: np.ndarray) -> np.ndarray:
+    """Return the position of each picked channel, with NaN where it has none."""
+    positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks]).reshape(-1, 3)
+    return np.where(positions.any(axis=1, keepdims=True), positions, np.nan)
+
+
+def lacking_positions(info: mne.Info, picks: np.ndarray) -> list[str]:
+    """Return the names of the picked channels that have no position."""
+    lacking = ~np.isfinite(sensor_positions(info, picks)).all(axis=1)
+    return [info["ch_names"][pick] for pick in picks[lacking]]
+
+
+def check_positions(info: mne.Info, picks: np.ndarray) -> None:
+    """Refuse sensors with no position, and electrodes that are not on a head sized in metres."""
+    if lacking := lacking_positions(info, picks):
+        raise ValueError(
+            f"{len(lacking)} of {len(picks)} channels have no sensor position "
+            f"({list_names(lacking)}). Set a montage with inst.set_montage(...), or let "
+            "mne_srcica.standardize_channels(inst) match names such as 'Fc5.' to standard "
+            "positions. Mark channels that are not on the head as bad, or change their type."
+        )
+    eeg = np.intersect1d(picks, mne.pick_types(info, eeg=True, exclude=()))
+    if len(eeg):
+        radius = np.median(np.linalg.norm(sensor_positions(info, eeg), axis=1))
+        if not _HEAD_RADII[0] <= radius <= _HEAD_RADII[1]:
+            raise ValueError(
+                f"The electrodes lie a median of {radius:.3g} m from the head's origin, where "
+                "about 0.1 m is expected. Their positions are in the wrong unit (millimetres, "
+                "centimetres or a unit sphere?). Set the montage again, in metres."
+            )

@@ -1,0 +1,119 @@
+"""A forward model on the template head."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger, use_log_level
+
+from ..core.checks import check_number, check_option
+from ..core.memory import require_memory
+from .coregistration import fit_template
+from .electrodes import check_positions, lacking_positions
+from .frames import TEMPLATE_SUBJECT
+from .template_files import BEM_SOLUTIONS, get_template_subjects_dir
+
+_DEFAULT_SPACING = {"volume": 8.0, "surface": "ico4"}
+_SURFACE_SPACINGS = ("ico2", "ico3", "ico4", "ico5", "oct4", "oct5", "oct6")
+_BRAIN_MM3 = 2.1e6
+_GRID_BOX_MM3 = 6.5e6
+
+
+def make_template_forward(
+    info: mne.Info,
+    kind: str = "volume",
+    spacing: float | str | None = None,
+    *,
+    trans: mne.Transform | str | Path | None = None,
+    add_interpolator: bool = False,
+    verbose: bool | str | int | None = None,
+) -> mne.Forward:
+    """Compute a forward model on fsaverage, with no download and no MRI of the subject.
+
+    The head has three layers for EEG and one for MEG alone. Its outer skull is an
+    approximation, halfway between the inner skull and the scalp and at most 7 mm thick.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The recording's sensors, with their positions in the head frame (m).
+    kind : "volume" | "surface"
+        A grid through the brain, or points on the cortex.
+    spacing : float | str | None
+        For a volume, the grid step in millimetres (default 8). For a surface, ``"ico2"`` to
+        ``"ico5"`` or ``"oct4"`` to ``"oct6"`` (default ``"ico4"``: 5,124 points).
+    trans : mne.Transform | path-like | None
+        The head-to-MRI transform. By default the template is fitted to the electrodes or the
+        digitised head shape; ``"fsaverage"`` forces MNE's own transform.
+    add_interpolator : bool
+        Whether a volume can be resampled at the MRI's resolution, as MNE's functions do with
+        ``mri_resolution=True``. This takes about 4 s and 130 MB more.
+    verbose : bool | str | int | None
+        The level of MNE's logger during the call.
+
+    Returns
+    -------
+    forward : mne.Forward
+        With free orientations. Its MRI frame is MNI305, in metres.
+    """
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an mne.Info, such as raw.info; got {type(info).__name__}.")
+    check_option("kind", kind, _DEFAULT_SPACING)
+    step = _DEFAULT_SPACING[kind] if spacing is None else spacing
+    if kind == "surface":
+        check_option("spacing", step, _SURFACE_SPACINGS)
+    else:
+        _check_grid(step, len(info["ch_names"]))
+    with use_log_level(verbose):
+        info = _locatable(info)
+        subjects_dir = get_template_subjects_dir()
+        trans = fit_template(info) if trans is None else trans
+        logger.info("Computing the forward model on the template head")
+        folder = subjects_dir / TEMPLATE_SUBJECT / "bem"
+        bem = folder / BEM_SOLUTIONS["eeg" if "eeg" in info.get_channel_types() else "meg"]
+        src = _source_space(subjects_dir, step, add_interpolator)
+        # The BEM loses accuracy next to the skull; the grid keeps this distance already.
+        mindist = 0.0 if kind == "volume" else 2.0
+        return mne.make_forward_solution(info, trans, src, bem, mindist=mindist, verbose="warning")
+
+
+def _check_grid(step: Any, n_channels: int) -> None:
+    check_number("spacing, in millimetres,", step, 0.1, 40)
+    cell = step**3
+    require_memory(
+        _BRAIN_MM3 / cell * 3 * n_channels * 8 * 4 + _GRID_BOX_MM3 / cell * 1000,
+        f"A {step} mm grid of about {_BRAIN_MM3 / cell:,.0f} points",
+        "Use a larger spacing; positions are refined between the points anyway.",
+    )
+
+
+def _locatable(info: mne.Info) -> mne.Info:
+    """Check the good sensors' positions, and drop the bad sensors that have none."""
+    good = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+    if not len(good):
+        raise ValueError(
+            "There are no usable EEG or MEG channels. Check info['bads'] and the channel types."
+        )
+    check_positions(info, good)
+    if len(mne.pick_types(info, meg=True)) and info["dev_head_t"] is None:
+        raise ValueError(
+            "The MEG sensors have no position relative to the head (info['dev_head_t'] is "
+            "None), as in an empty-room recording. Copy it from the subject's recording."
+        )
+    sensors = mne.pick_types(info, meg=True, eeg=True, ref_meg=True, exclude=())
+    lacking = [info["ch_names"].index(name) for name in lacking_positions(info, sensors)]
+    return mne.pick_info(info, np.setdiff1d(sensors, lacking), verbose="error")
+
+
+@lru_cache(maxsize=2)
+def _source_space(subjects_dir: Path, step: float | str, interpolator: bool) -> mne.SourceSpaces:
+    """Return the source space; it is shared, as ``make_forward_solution`` copies it."""
+    common = {"subject": TEMPLATE_SUBJECT, "subjects_dir": subjects_dir, "verbose": "error"}
+    if isinstance(step, str):
+        return mne.setup_source_space(spacing=step, add_dist=False, **common)
+    bem = subjects_dir / TEMPLATE_SUBJECT / "bem" / BEM_SOLUTIONS["meg"]
+    return mne.setup_volume_source_space(
+        pos=float(step), bem=bem, add_interpolator=interpolator, **common
+    )

@@ -1,0 +1,158 @@
+"""Write fsaverage as a small FreeSurfer subject, from files that MNE and nilearn ship."""
+
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import files
+from pathlib import Path
+
+import mne
+import nibabel as nib
+import numpy as np
+from filelock import FileLock
+from mne.io.constants import FIFF
+from mne.utils import logger
+from platformdirs import user_cache_path
+from scipy.ndimage import affine_transform
+from scipy.spatial import ConvexHull
+
+from .frames import MNI305_TO_MNI152, TEMPLATE_SUBJECT
+
+MNE_FSAVERAGE = Path(str(files("mne") / "data" / "fsaverage"))
+SCALP_FILE = MNE_FSAVERAGE / "fsaverage-head.fif"
+BEM_SOLUTIONS = {"eeg": "fsaverage-1280-1280-1280-bem-sol.fif", "meg": "fsaverage-1280-bem-sol.fif"}
+CONDUCTIVITY = (0.3, 0.006, 0.3)  # brain, skull and scalp in S/m: MNE's defaults
+
+_FOLDER = "subjects-1"  # a change to what is written takes a new number
+_MANIFEST = "manifest.txt"
+_MAX_SKULL = 0.007
+_N_BEM_VERTICES = 642
+_CONFORMED = np.array([[-1.0, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]])
+_IDENTITY_XFM = (
+    "MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n"
+    "1 0 0 0\n0 1 0 0\n0 0 1 0;\n"
+)
+
+
+def get_template_subjects_dir() -> Path:
+    """Return the folder that MNE's viewers need for the template head.
+
+    It holds the subject ``"fsaverage"`` at the resolution of fsaverage5, and is written on
+    first use, with no download. It lies in the user's cache, or under the environment variable
+    ``MNE_SRCICA_CACHE``, and is rebuilt if a file is missing.
+
+    Returns
+    -------
+    subjects_dir : pathlib.Path
+        The value to pass as ``subjects_dir``.
+    """
+    cache = Path(os.environ.get("MNE_SRCICA_CACHE") or user_cache_path("mne-srcica")).expanduser()
+    target = cache / _FOLDER
+    if _is_whole(target):
+        return target
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        with FileLock(cache / f"{_FOLDER}.lock"):
+            if not _is_whole(target):  # another process may have finished while we waited
+                _build(target)
+    except OSError as error:
+        raise OSError(
+            f"Cannot write the template head to {cache} ({error}). Set the environment "
+            "variable MNE_SRCICA_CACHE to a writable folder with 60 MB free."
+        ) from error
+    return target
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        entries = [line.split("\t") for line in (folder / _MANIFEST).read_text().splitlines()]
+        return bool(entries) and all((folder / f).stat().st_size == int(n) for f, n in entries)
+    except (OSError, ValueError):
+        return False
+
+
+def _build(target: Path) -> None:
+    """Write beside the target and rename, so that an interrupted run leaves no half subject."""
+    logger.info("Building the template head (once, about 10 s)")
+    draft = target.with_suffix(".partial")
+    shutil.rmtree(draft, ignore_errors=True)
+    subject = draft / TEMPLATE_SUBJECT
+    for name in ("surf", "bem", "label", "mri/transforms"):
+        (subject / name).mkdir(parents=True)
+    with mne.use_log_level("error"), ThreadPoolExecutor(1) as pool:
+        _write_cortex(subject / "surf")
+        mri = pool.submit(_write_mri, subject / "mri")  # resampling releases the GIL
+        _write_bem(subject)
+        mri.result()
+    written = sorted(path for path in draft.rglob("*") if path.is_file())
+    lines = [f"{path.relative_to(draft).as_posix()}\t{path.stat().st_size}\n" for path in written]
+    (draft / _MANIFEST).write_text("".join(lines))
+    shutil.rmtree(target, ignore_errors=True)
+    draft.rename(target)
+
+
+def _write_cortex(folder: Path) -> None:
+    from nilearn.datasets import fetch_surf_fsaverage  # slow to import; this size is shipped
+
+    shipped = fetch_surf_fsaverage("fsaverage5")
+    names = {"white": "white", "pial": "pial", "inflated": "infl"}
+    names |= {"sphere": "sphere", "sphere.reg": "sphere"}
+    for hemi, side in (("lh", "left"), ("rh", "right")):
+        for ours, theirs in names.items():
+            points, triangles = nib.GiftiImage.from_filename(shipped[f"{theirs}_{side}"]).agg_data()
+            mne.write_surface(folder / f"{hemi}.{ours}", points, triangles)
+        for name in ("curv", "sulc"):
+            values = nib.GiftiImage.from_filename(shipped[f"{name}_{side}"]).agg_data()
+            nib.freesurfer.write_morph_data(folder / f"{hemi}.{name}", values)
+
+
+def _write_mri(folder: Path) -> None:
+    from nilearn.datasets import load_mni152_template
+
+    t1 = load_mni152_template(resolution=1)
+    to_voxels = np.linalg.inv(t1.affine) @ MNI305_TO_MNI152 @ _CONFORMED
+    data = affine_transform(t1.get_fdata(), to_voxels, output_shape=(256,) * 3, order=1)
+    image = nib.MGHImage(np.round(data * 255 / data.max()).astype(np.uint8), _CONFORMED)
+    nib.save(image, folder / "T1.mgz")
+    shutil.copyfile(folder / "T1.mgz", folder / "brain.mgz")  # the T1 has no skull
+    (folder / "transforms" / "talairach.xfm").write_text(_IDENTITY_XFM)
+
+
+def _write_bem(subject: Path) -> None:
+    """Cast rays onto MNE's inner skull and scalp, and put an outer skull between them."""
+    folder = subject / "bem"
+    for name in ("head", "fiducials", "trans"):
+        shutil.copyfile(MNE_FSAVERAGE / f"fsaverage-{name}.fif", folder / f"fsaverage-{name}.fif")
+    skull = mne.read_bem_surfaces(MNE_FSAVERAGE / "fsaverage-inner_skull-bem.fif")[0]
+    scalp = mne.read_bem_surfaces(SCALP_FILE, s_id=FIFF.FIFFV_BEM_SURF_ID_HEAD)
+    # The first vertices of a subdivided icosahedron are its coarser grades.
+    sphere = mne.read_surface(subject / "surf" / "lh.sphere")[0][:_N_BEM_VERTICES]
+    rays = sphere / np.linalg.norm(sphere, axis=1, keepdims=True)
+    centre = skull["rr"].mean(axis=0)
+    inner, outer = (_ray_lengths(centre, rays, surface) for surface in (skull, scalp))
+    middle = inner + np.minimum((outer - inner) / 2, _MAX_SKULL)
+    for name, lengths in (("inner_skull", inner), ("outer_skull", middle), ("outer_skin", outer)):
+        points = 1000 * (centre + lengths[:, None] * rays)
+        mne.write_surface(folder / f"{name}.surf", points, _hull_triangles(rays))
+    for kind, conductivity in (("eeg", CONDUCTIVITY), ("meg", CONDUCTIVITY[:1])):
+        model = mne.make_bem_model(TEMPLATE_SUBJECT, None, conductivity, subject.parent)
+        mne.write_bem_solution(folder / BEM_SOLUTIONS[kind], mne.make_bem_solution(model))
+
+
+def _hull_triangles(directions: np.ndarray) -> np.ndarray:
+    """Triangulate unit vectors, with every normal pointing outwards."""
+    triangles = ConvexHull(directions).simplices
+    inward = np.linalg.det(directions[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    return triangles
+
+
+def _ray_lengths(origin: np.ndarray, rays: np.ndarray, surface: dict) -> np.ndarray:
+    """Return the distance along each ray to where it first leaves a closed surface."""
+    # A ray passes through a triangle if it is a positive combination of the corners.
+    to_weights = np.linalg.inv((surface["rr"] - origin)[surface["tris"]]).transpose(2, 0, 1).copy()
+    lengths = np.empty(len(rays))
+    for index, ray in enumerate(rays):
+        weights = to_weights @ ray
+        lengths[index] = 1 / weights[:, (weights >= -1e-9).all(axis=0)].sum(axis=0).max()
+    return lengths

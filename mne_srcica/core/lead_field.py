@@ -1,0 +1,127 @@
+"""A lead field as arrays, and the small batched algebra that every scan over it needs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .whitening import eigh_descending
+
+# A dipole direction whose field is this much weaker in power than the strongest is silent, as
+# the radial one is for MEG in a sphere. Forwards in float32 leave it at about 1e-14.
+SILENT = 1e-9
+_N_NEIGHBOURS = 57  # the five nearest shells of a cubic grid
+_POWERS = np.array([p for p in product(range(4), repeat=3) if 0 < sum(p) <= 3])
+
+
+@dataclass(frozen=True)
+class LeadField:
+    """The fields of unit dipoles in the whitened sensor space.
+
+    Attributes
+    ----------
+    gain : array, shape (points, orientations, dimensions)
+        ``Lᵀ`` of each point, for three orientations or a fixed one. It is zero at a point that
+        has no usable field.
+    axes : array, shape (points, orientations, 3)
+        The direction of each dipole in the head frame: x, y and z if there are three.
+    positions : array, shape (points, 3)
+        In the head frame (m).
+    in_volume : array of bool, shape (points,)
+        Whether a source may lie between this point and its neighbours.
+    """
+
+    gain: np.ndarray
+    axes: np.ndarray
+    positions: np.ndarray
+    in_volume: np.ndarray
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """The indices of the points that have a field."""
+        return np.flatnonzero(self.gain.any(axis=(1, 2)))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.positions[self.usable])
+
+    def nearest(self, positions: np.ndarray, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distances to, and indices of, the nearest usable points: (n, count)."""
+        distances, found = self._tree.query(positions, np.arange(min(count, len(self.usable))) + 1)
+        return distances, self.usable[found]
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance between neighbouring points (m); zero for a single point."""
+        return float(np.median(self.nearest(self.positions[self.usable], 2)[0][:, -1]))
+
+    def seen_through(self, metric: np.ndarray) -> "LeadField":
+        """Return the lead field ``metric @ L``."""
+        return replace(self, gain=apply_to_rows(self.gain, metric))
+
+    def expand(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fit a cubic polynomial to the gain around each of ``points``.
+
+        Returns coefficients (n, terms, orientations, dimensions), to be weighted by
+        ``monomials(offset / spacing)``, and whether each fit can be trusted. An offset of zero
+        gives the point's own gain exactly.
+        """
+        distances, near = self.nearest(self.positions[points], _N_NEIGHBOURS)
+        step = self.spacing or 1.0
+        offsets = (self.positions[near] - self.positions[points, None]) / step
+        weights = np.exp(-((distances / step) ** 2) / 2)[..., None]
+        design = weights * monomials(offsets)[..., 1:]
+        differences = (self.gain[near] - self.gain[points, None]).reshape(*near.shape, -1)
+        slopes = np.linalg.pinv(design, rcond=1e-6) @ (weights * differences)
+        slopes = slopes.reshape(len(points), -1, *self.gain.shape[1:])
+        # Scattered or too few points, as in a list of dipoles, do not sample a smooth field.
+        dense = (step < 0.021) & (distances[:, -1] < 5 * step) & (near.shape[1] == _N_NEIGHBOURS)
+        trusted = self.in_volume[points] & dense & (np.linalg.matrix_rank(offsets, tol=0.1) == 3)
+        return np.concatenate([self.gain[points, None], slopes], axis=1), trusted
+
+
+def monomials(offsets: np.ndarray) -> np.ndarray:
+    """Return 1 and the products of up to three coordinates of ``offsets`` (..., 3)."""
+    powers = np.stack([np.ones_like(offsets), offsets, offsets**2, offsets**2 * offsets], axis=-1)
+    terms = powers[..., 0, _POWERS[:, 0]] * powers[..., 1, _POWERS[:, 1]]
+    return np.concatenate([powers[..., 0, :1], terms * powers[..., 2, _POWERS[:, 2]]], axis=-1)
+
+
+def apply_to_rows(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return ``stack @ matrix.T`` as one matrix product, not one for each point."""
+    return (stack.reshape(-1, stack.shape[-1]) @ matrix.T).reshape(*stack.shape[:-1], -1)
+
+
+def gram(gain: np.ndarray) -> np.ndarray:
+    """Return ``LᵀL`` at each point."""
+    return gain @ gain.swapaxes(-1, -2)
+
+
+def unit_rows(rows: np.ndarray) -> np.ndarray:
+    """Scale to unit length along the last axis; zero stays zero."""
+    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None]
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+def scaled_axes(grams: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each point's principal dipole directions (rows) and their eigenvalues to ``power``.
+
+    Silent directions get zero, which makes every inverse built from these a pseudo-inverse.
+    """
+    values, vectors = eigh_descending(grams)
+    audible = values > SILENT * values[..., :1]
+    return vectors.swapaxes(-1, -2), np.where(audible, values, 1) ** power * audible
+
+
+def gram_power(grams: np.ndarray, power: float) -> np.ndarray:
+    """Return a matrix power of each ``LᵀL``, without its silent directions."""
+    axes, scales = scaled_axes(grams, power)
+    return axes.swapaxes(-1, -2) @ (scales[..., None] * axes)
+
+
+def orthonormal(gain: np.ndarray) -> np.ndarray:
+    """Return the left singular vectors of each ``L`` as rows; silent ones are zero."""
+    axes, scales = scaled_axes(gram(gain), -0.5)
+    return (scales[..., None] * axes) @ gain

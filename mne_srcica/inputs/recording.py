@@ -1,0 +1,205 @@
+"""A Raw, Epochs or Evoked as checked samples, read in blocks."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import ProgressBar, logger
+
+from ..core.checks import check_count
+from .channels import Instance, check_instance, choose_channels, pick_info
+from .flat import find_flat, find_reference, resolve_flat
+from .segments import Segment, find_segments
+
+_BLOCK_VALUES = 2**22  # 32 MB at a time
+# Separation holds this many values at most. More samples than that no longer improve it.
+_MOST_SEPARATED_VALUES = 2**24
+_SAMPLED_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Where the usable samples of a recording are, and how to read them."""
+
+    inst: Instance
+    info: mne.Info  # of the channels that are read, in order
+    segments: Sequence[Segment]
+    decim: int = 1
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate after decimation."""
+        return self.info["sfreq"] / self.decim
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples that are read."""
+        return sum(len(range(s.start, s.stop, self.decim)) for s in self.segments)
+
+    def blocks(self, label: str) -> Iterator[tuple[Segment, np.ndarray]]:
+        """Yield each block's place and its finite data (channels, times), which are a copy."""
+        picks = [self.inst.ch_names.index(name) for name in self.info["ch_names"]]
+        length = max(_BLOCK_VALUES // len(self.inst.ch_names) // self.decim, 1) * self.decim
+        pieces: Iterable[Segment] = [
+            replace(segment, start=start, stop=min(start + length, segment.stop))
+            for segment in self.segments
+            for start in range(segment.start, segment.stop, length)
+        ]
+        if self.n_samples * self.decim > 4 * length:
+            pieces = ProgressBar(pieces, mesg=label)
+        trials = None if isinstance(self.inst, mne.io.BaseRaw) else trial_array(self.inst)
+        for piece in pieces:
+            if trials is None:
+                data = self.inst.get_data(picks, piece.start, piece.stop, verbose="error")
+            else:
+                data = trials[piece.trial, picks, piece.start : piece.stop]
+            self._check_values(data, piece)
+            yield piece, data[:, :: self.decim]
+
+    def _check_values(self, data: np.ndarray, piece: Segment) -> None:
+        if np.iscomplexobj(data):
+            raise ValueError("The data are complex. Use the recording from before apply_hilbert.")
+        if np.isfinite(data.sum()):
+            return
+        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
+        where = f"{self.inst.times[piece.start + sample]:.3f} s"
+        remedy = "Mark the channel as bad, or the span with a BAD_ annotation (annotate_nan)"
+        if isinstance(self.inst, mne.BaseEpochs):
+            where += f" in epoch {piece.trial}"
+            remedy = "Mark the channel as bad, or drop the epoch"
+        raise ValueError(
+            f"Channel {self.info['ch_names'][channel]} holds NaN or infinity at {where}. {remedy}."
+        )
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The usable samples of a recording, with their mean and covariance in channel units."""
+
+    samples: Samples
+    mean: np.ndarray
+    cov: np.ndarray
+
+    @property
+    def info(self) -> mne.Info:
+        """The channels that are used."""
+        return self.samples.info
+
+    def project(self, operator: np.ndarray) -> tuple[list[np.ndarray], float]:
+        """Return ``operator @ x`` for each centred segment, and the sampling rate.
+
+        A very long recording is thinned first, so that memory stays bounded.
+        """
+        samples = _thin(self.samples, _MOST_SEPARATED_VALUES // len(operator))
+        starts = {(segment.trial, segment.start) for segment in samples.segments}
+        parts: list[list[np.ndarray]] = []
+        for piece, data in samples.blocks("Reading for separation"):
+            if (piece.trial, piece.start) in starts:
+                parts.append([])
+            data -= self.mean[:, None]
+            parts[-1].append(operator @ data)
+        return [part[0] if len(part) == 1 else np.hstack(part) for part in parts], samples.sfreq
+
+
+def trial_array(inst: mne.BaseEpochs | mne.Evoked) -> np.ndarray:
+    """Return a view of the data as (trials, channels, times)."""
+    if isinstance(inst, mne.Evoked):
+        return inst.data[None]
+    return inst.get_data(copy=False, verbose="error")
+
+
+def loaded(inst: Any) -> Instance:
+    """Return the recording; Epochs are loaded as a copy, since loading drops their bad trials."""
+    inst = check_instance(inst)
+    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+        with mne.use_log_level("error"):
+            return inst.copy().load_data()
+    return inst
+
+
+def read_recording(
+    inst: Any,
+    *,
+    picks: Any = None,
+    start: float | None = None,
+    stop: float | None = None,
+    decim: int | None = None,
+    reject_by_annotation: bool = True,
+    others: dict[str, Any] | None = None,
+    channels: list[str] | None = None,
+) -> Recording:
+    """Choose the channels and samples of ``inst``, and measure them in one pass.
+
+    ``others`` names the forward and covariances that must have a channel too. ``channels``
+    fixes the channels instead, so that flat ones stay.
+    """
+    inst = loaded(inst)
+    decim = 1 if decim is None else decim
+    check_count("decim", decim)
+    names = choose_channels(inst.info, picks, others or {}) if channels is None else channels
+    segments = find_segments(inst, start, stop, reject_by_annotation)
+    samples = Samples(inst, pick_info(inst.info, names), segments, decim)
+    if samples.n_samples < 2:
+        raise ValueError(
+            f"There are {samples.n_samples} usable samples. Check start, stop and the BAD_ "
+            "annotations, or pass reject_by_annotation=False."
+        )
+    recording, ranges = _measure(samples)
+    if channels is not None:
+        return recording
+
+    flat = find_flat(ranges, samples.info)
+    flat[:, find_reference(samples.info, flat, recording.cov)] = False
+    drop, skip = resolve_flat(flat, names, are_trials=isinstance(inst, mne.BaseEpochs))
+    if not (drop.any() or skip.any()):
+        return recording
+    if skip.any():
+        segments = [segment for segment in segments if not skip[segment.trial]]
+    info = pick_info(inst.info, np.array(names)[~drop].tolist())
+    return _measure(replace(samples, info=info, segments=segments))[0]
+
+
+def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:
+    """Return the moments, and the peak-to-peak range of each trial or each two seconds."""
+    n_channels = len(samples.info["ch_names"])
+    total, products = np.zeros(n_channels), np.zeros((n_channels, n_channels))
+    offset = None
+    are_trials = isinstance(samples.inst, mne.BaseEpochs)
+    ranges: list[np.ndarray] = []
+    for piece, data in samples.blocks("Measuring the covariance"):
+        n_parts = 1 if are_trials else max(int(data.shape[1] / samples.sfreq / 2), 1)
+        if not are_trials or piece.trial == len(ranges):
+            ranges += [np.ptp(part, axis=1) for part in np.array_split(data, n_parts, axis=1)]
+        if offset is None:  # so that a DC offset costs no precision
+            offset = data.mean(axis=1)
+        data -= offset[:, None]
+        total += data.sum(axis=1)
+        products += data @ data.T
+    shift = total / samples.n_samples
+    cov = products / samples.n_samples - np.outer(shift, shift)
+    return Recording(samples, offset + shift, cov), np.array(ranges)
+
+
+def _thin(samples: Samples, most: int) -> Samples:
+    """Decimate as far as the low-pass filter allows, then keep evenly spread pieces."""
+    if samples.n_samples <= most:
+        return samples
+    spare = min(samples.sfreq / (3 * samples.info["lowpass"]), np.ceil(samples.n_samples / most))
+    thinned = replace(samples, decim=samples.decim * max(int(spare), 1))
+    if thinned.n_samples > most:
+        length = int(_SAMPLED_SECONDS * thinned.sfreq + 1) * thinned.decim
+        pieces = [
+            replace(segment, start=start, stop=min(start + length, segment.stop))
+            for segment in samples.segments
+            for start in range(segment.start, segment.stop, length)
+        ]
+        count = max(len(pieces) * most // thinned.n_samples, 1)
+        chosen = np.linspace(0, len(pieces) - 1, count).astype(int)
+        thinned = replace(thinned, segments=[pieces[index] for index in chosen])
+    logger.info(
+        f"Separating on {thinned.n_samples:,} of {samples.n_samples:,} samples, spread over the "
+        "recording; the covariance and patterns use them all"
+    )
+    return thinned

@@ -1,0 +1,67 @@
+"""The unbroken stretches of usable samples in a recording."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral
+
+import mne
+import numpy as np
+
+from .channels import Instance
+
+_JOINS = ("bad boundary", "edge", "boundary")  # MNE's marks, and EEGLAB's
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples ``start:stop`` of one trial; Raw and Evoked are one trial."""
+
+    trial: int
+    start: int
+    stop: int
+
+
+def sample_range(inst: Instance, start: float | None, stop: float | None) -> tuple[int, int]:
+    """Convert limits as MNE's ICA does: an integer is a sample, and a float is seconds."""
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    n_times, tmin = (int(inst.n_times), 0.0) if is_raw else (len(inst.times), inst.tmin)
+
+    def to_sample(limit: float | None, default: int) -> int:
+        if limit is None or isinstance(limit, Integral):
+            return default if limit is None else int(limit)
+        return round((limit - tmin) * inst.info["sfreq"])
+
+    first, last = to_sample(start, 0), min(to_sample(stop, n_times), n_times)
+    if not 0 <= first < last:
+        raise ValueError(
+            f"start={start} and stop={stop} select no usable samples: the recording has "
+            f"{n_times} samples from {tmin:g} s. Give integers for samples, floats for seconds."
+        )
+    return first, last
+
+
+def find_segments(
+    inst: Instance, start: float | None, stop: float | None, reject_by_annotation: bool
+) -> list[Segment]:
+    """Return the stretches between joins and, if asked, outside ``BAD`` annotations."""
+    first, last = sample_range(inst, start, stop)
+    if not isinstance(inst, mne.io.BaseRaw):
+        n_trials = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
+        return [Segment(trial, first, last) for trial in range(n_trials)]
+    good = np.ones(inst.n_times, dtype=bool)
+    cuts = {first, last}
+    for text, onset, end in _annotated_samples(inst):
+        if text.startswith(_JOINS):
+            cuts.add(onset)
+        if text.startswith("bad") and reject_by_annotation:
+            good[onset:end] = False
+            cuts |= {onset, end}
+    edges = sorted(cut for cut in cuts if first <= cut <= last)
+    return [Segment(0, begin, end) for begin, end in pairwise(edges) if good[begin]]
+
+
+def _annotated_samples(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    onsets = notes.onset - raw.first_time
+    limits = np.round(np.array([onsets, onsets + notes.duration]) * sfreq).clip(0).astype(int)
+    return list(zip((str(text).lower() for text in notes.description), *limits.tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""Figures, drawn from arrays, tables and MNE objects."""
