@@ -4,11 +4,12 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from mne.utils import logger, warn
+from mne.utils import logger
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from .._logging import warn
 from .electrodes import sensor_positions, standard_name, standard_positions
 from .template_files import MNE_FSAVERAGE, SCALP_FILE
 
@@ -75,7 +76,9 @@ def _fit_to_sites(points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, 
     return rotation, origin, _mean_distance(scale * ours @ rotation.T, theirs)
 
 
-def _moved(stock: mne.Transform, rotation: np.ndarray, origin: np.ndarray, to: str) -> mne.Transform:
+def _moved(
+    stock: mne.Transform, rotation: np.ndarray, origin: np.ndarray, to: str
+) -> mne.Transform:
     move = np.eye(4)
     move[:3, :3], move[:3, 3] = rotation, _CENTRE - rotation @ origin
     shift = 1000 * np.linalg.norm(origin - _CENTRE)

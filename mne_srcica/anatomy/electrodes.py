@@ -9,9 +9,8 @@ import numpy as np
 from ..core.checks import list_names
 
 STANDARD_MONTAGE = "fsaverage_1005"
-# Older names, and the nearest standard site of the mastoids and ears.
-_ALIASES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
-_ALIASES |= {"m1": "TP9", "m2": "TP10", "a1": "T9", "a2": "T10"}
+_OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+_EARS = ("a1", "a2", "m1", "m2")  # common references that the standard set lacks
 _HEAD_RADII = (0.04, 0.16)  # metres, from a newborn to a loose cap
 
 
@@ -23,19 +22,31 @@ def standard_positions() -> dict[str, np.ndarray]:
 
 @cache
 def _standard_by_lower() -> dict[str, str]:
-    return {name.lower(): name for name in standard_positions()} | _ALIASES
+    return {name.lower(): name for name in standard_positions()} | _OLD_NAMES
 
 
 def split_name(name: str) -> tuple[str, str]:
     """Split a name like ``"EEG Fp1-REF"`` into a lower-case electrode and reference."""
-    text = re.sub(r"^eeg[\s_:-]*(?=[a-z])", "", name.strip().lower())
-    electrode, _, reference = re.sub(r"[-_:]", "-", text).partition("-")
-    return electrode.strip(". "), reference.strip(". ")
+    text = re.sub(r"^eeg[\s_:-]*", "", name.strip().lower())
+    electrode, _, reference = re.sub(r"[_:]", "-", text).partition("-")
+    return electrode.strip(". "), reference.strip(". ").removeprefix("eeg").strip()
 
 
 def standard_name(name: str) -> str | None:
     """Return the 10-05 name of a channel called ``Fc5.``, ``EEG Fp1-REF`` or ``T3``, or None."""
     return _standard_by_lower().get(split_name(name)[0])
+
+
+def name_key(name: str) -> str:
+    """Return a text that is the same for all spellings of an electrode's name."""
+    return standard_name(name) or split_name(name)[0]
+
+
+def named_reference(name: str) -> str | None:
+    """Return the second electrode of a name like ``"Fp1-F7"``, or None."""
+    reference = split_name(name)[1]
+    is_electrode = standard_name(reference) or reference in _EARS
+    return name_key(reference) if standard_name(name) and is_electrode else None
 
 
 def sensor_positions(info: mne.Info, picks: np.ndarray) -> np.ndarray:

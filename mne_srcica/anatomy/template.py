@@ -6,8 +6,9 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger, use_log_level
+from mne.utils import logger
 
+from .._logging import Verbose, log_level
 from ..core.checks import check_number, check_option
 from ..core.memory import require_memory
 from .coregistration import fit_template
@@ -28,7 +29,7 @@ def make_template_forward(
     *,
     trans: mne.Transform | str | Path | None = None,
     add_interpolator: bool = False,
-    verbose: bool | str | int | None = None,
+    verbose: Verbose = None,
 ) -> mne.Forward:
     """Compute a forward model on fsaverage, with no download and no MRI of the subject.
 
@@ -66,7 +67,7 @@ def make_template_forward(
         check_option("spacing", step, _SURFACE_SPACINGS)
     else:
         _check_grid(step, len(info["ch_names"]))
-    with use_log_level(verbose):
+    with log_level(verbose):
         info = _locatable(info)
         subjects_dir = get_template_subjects_dir()
         trans = fit_template(info) if trans is None else trans
@@ -76,7 +77,10 @@ def make_template_forward(
         src = _source_space(subjects_dir, step, add_interpolator)
         # The BEM loses accuracy next to the skull; the grid keeps this distance already.
         mindist = 0.0 if kind == "volume" else 2.0
-        return mne.make_forward_solution(info, trans, src, bem, mindist=mindist, verbose="warning")
+        ignore_ref = not info.compensation_grade
+        return mne.make_forward_solution(
+            info, trans, src, bem, mindist=mindist, ignore_ref=ignore_ref, verbose="warning"
+        )
 
 
 def _check_grid(step: Any, n_channels: int) -> None:
@@ -101,6 +105,11 @@ def _locatable(info: mne.Info) -> mne.Info:
         raise ValueError(
             "The MEG sensors have no position relative to the head (info['dev_head_t'] is "
             "None), as in an empty-room recording. Copy it from the subject's recording."
+        )
+    if info.compensation_grade and not info["comps"]:
+        raise ValueError(
+            "These CTF data are gradient-compensated, but their reference channels were dropped. "
+            "Keep those channels, or pass a forward computed with them."
         )
     sensors = mne.pick_types(info, meg=True, eeg=True, ref_meg=True, exclude=())
     lacking = [info["ch_names"].index(name) for name in lacking_positions(info, sensors)]

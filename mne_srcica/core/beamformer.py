@@ -34,18 +34,10 @@ def power(weights: np.ndarray, cov: np.ndarray) -> np.ndarray:
     return np.maximum(np.einsum("pod,pod->p", apply_to_rows(weights, cov), weights), 0)
 
 
-def vector_maps(
-    weights: np.ndarray, gain: np.ndarray, metric: np.ndarray, patterns: np.ndarray
-) -> np.ndarray:
-    """Return the maps ``G = F A`` as vectors: (points, orientations, components).
-
-    The length is that of a point's rows of ``G`` (2016, eq. 19). Those rows are not a dipole
-    moment, so the direction has the gain undone: ``q ∝ (WᵀL)⁺ Wᵀa = (LᵀC⁻¹L)⁺ LᵀC⁻¹a``.
-    """
-    lengths = np.linalg.norm(apply_to_rows(weights, patterns), axis=1, keepdims=True)
-    whitened = apply_to_rows(gain, metric)
-    moments = gram_power(gram(whitened), -1) @ apply_to_rows(whitened, patterns @ metric)
-    return lengths * unit_rows(moments.swapaxes(1, 2)).swapaxes(1, 2)
+def moment_transforms(weights: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Return ``(WᵀL)⁺`` at each point, which turns the outputs ``Wᵀa`` into a dipole moment."""
+    transposed = gain @ weights.swapaxes(1, 2)
+    return gram_power(gram(transposed), -1) @ transposed
 
 
 def max_contrast(
@@ -59,7 +51,9 @@ def max_contrast(
     axes, scales = scaled_axes(gram(gain), -0.5)
     to_moment = scales[..., None] * axes
     filters = apply_to_rows(to_moment @ gain, metric @ metric)
-    top, bottom = (apply_to_rows(filters, cov) @ filters.swapaxes(1, 2) for cov in (active, control))
+    top, bottom = (
+        apply_to_rows(filters, cov) @ filters.swapaxes(1, 2) for cov in (active, control)
+    )
     root = gram_power(bottom, -0.5)
     ratios, vectors = eigh_descending(root @ top @ root)
     return ratios[:, 0], unit_rows((vectors[:, None, :, 0] @ root @ to_moment)[:, 0])

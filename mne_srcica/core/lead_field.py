@@ -64,9 +64,8 @@ class LeadField:
     def expand(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fit a cubic polynomial to the gain around each of ``points``.
 
-        Returns coefficients (n, terms, orientations, dimensions), to be weighted by
-        ``monomials(offset / spacing)``, and whether each fit can be trusted. An offset of zero
-        gives the point's own gain exactly.
+        Returns the coefficients (n, terms, orientations, dimensions) for ``interpolate``, and
+        whether each fit can be trusted. An offset of zero gives the point's own gain exactly.
         """
         distances, near = self.nearest(self.positions[points], _N_NEIGHBOURS)
         step = self.spacing or 1.0
@@ -91,7 +90,7 @@ def monomials(offsets: np.ndarray) -> np.ndarray:
 
 def apply_to_rows(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Return ``stack @ matrix.T`` as one matrix product, not one for each point."""
-    return (stack.reshape(-1, stack.shape[-1]) @ matrix.T).reshape(*stack.shape[:-1], -1)
+    return (stack.reshape(-1, stack.shape[-1]) @ matrix.T).reshape(*stack.shape[:-1], len(matrix))
 
 
 def gram(gain: np.ndarray) -> np.ndarray:
@@ -125,3 +124,25 @@ def orthonormal(gain: np.ndarray) -> np.ndarray:
     """Return the left singular vectors of each ``L`` as rows; silent ones are zero."""
     axes, scales = scaled_axes(gram(gain), -0.5)
     return (scales[..., None] * axes) @ gain
+
+
+def interpolate(coefficients: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Return the gain at ``offsets`` (n, trials, 3), in grid steps, from ``LeadField.expand``.
+
+    Where a direction is silent on the grid, it would hold only the polynomial's error between
+    the points, so the weakest direction is silenced there too.
+    """
+    count, n_terms, *shape = coefficients.shape
+    gain = monomials(offsets) @ coefficients.reshape(count, n_terms, -1)
+    gain = gain.reshape(*offsets.shape[:2], *shape)
+    silent = scaled_axes(gram(coefficients[:, 0]), 1)[1][:, -1] == 0
+    if silent.any():
+        weakest = scaled_axes(gram(gain[silent]), 1)[0][..., -1:, :]
+        gain[silent] -= weakest.swapaxes(-1, -2) @ (weakest @ gain[silent])
+    return gain
+
+
+def with_length(directions: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """Give the vectors ``directions`` (points, axes, columns) the lengths of those in ``like``."""
+    lengths = np.linalg.norm(like, axis=1, keepdims=True)
+    return lengths * unit_rows(directions.swapaxes(1, 2)).swapaxes(1, 2)

@@ -1,7 +1,8 @@
 """Refuse a request that cannot fit in memory, before anything is allocated."""
 
-import psutil
 from pathlib import Path
+
+import psutil
 
 # Where Linux states the cap of a container or a batch job (cgroup v2, then v1).
 _CGROUP_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -44,3 +44,9 @@ def reduce(count: int, reduction: str, source: np.ndarray) -> np.ndarray:
             if len(chosen) < count and (length := np.linalg.norm(rest)) > least:
                 chosen = np.vstack([chosen, rest / length])
     return chosen
+
+
+def strongest(count: int, at_sensors: np.ndarray, in_brain: np.ndarray) -> np.ndarray:
+    """Return ``count`` components, taking the largest at the sensors and in the brain in turn."""
+    in_turn = np.stack([np.argsort(-at_sensors), np.argsort(-in_brain)], axis=1).ravel()
+    return np.array(list(dict.fromkeys(in_turn))[:count])

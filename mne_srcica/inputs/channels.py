@@ -8,7 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.utils import logger
 
-from ..anatomy.electrodes import split_name, standard_name
+from ..anatomy.electrodes import named_reference
 from ..core.checks import list_names
 from ..core.whitening import projector
 
@@ -82,7 +82,7 @@ def check_not_bipolar(info: mne.Info, names: Sequence[str]) -> None:
     """Refuse EEG channels that are marked as bipolar, or whose names give several references."""
     coils = {ch["ch_name"]: ch["coil_type"] for ch in info["chs"]}
     bipolar = [name for name in names if coils[name] == FIFF.FIFFV_COIL_EEG_BIPOLAR]
-    pairs = {name: standard_name(split_name(name)[1]) for name in names if standard_name(name)}
+    pairs = {name: named_reference(name) for name in names}
     if len(set(pairs.values()) - {None}) > 1:
         bipolar = [name for name, reference in pairs.items() if reference]
     if bipolar:
@@ -142,7 +142,7 @@ def match_channels(info: mne.Info, fitted: mne.Info) -> np.ndarray:
             f"The recording lacks fitted channels: {list_names(missing)}. Pass a recording that "
             "has them, or fit again without them."
         )
-    if bad := [name for name in names if name in info["bads"]]:
+    if bad := [name for name in names if name in set(info["bads"]) - set(fitted["bads"])]:
         raise ValueError(
             f"Fitted channels are marked as bad in this recording: {list_names(bad)}. "
             "Interpolate them, or fit again without them."

@@ -2,8 +2,8 @@
 
 import mne
 import numpy as np
-from mne.utils import warn
 
+from .._logging import warn
 from ..anatomy.electrodes import sensor_positions
 from ..core.checks import list_names
 from .channels import channel_types

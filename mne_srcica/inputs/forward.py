@@ -6,8 +6,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import angle_distance_between_rigid
-from mne.utils import warn
 
+from .._logging import warn
 from ..core.lead_field import LeadField
 from ..core.memory import require_memory
 from .channels import check_compensation
@@ -88,3 +88,14 @@ def _check_head_position(info: mne.Info, forward_info: mne.Info) -> None:
             "forward was computed, so positions will be off. Compute a forward for this "
             "recording."
         )
+
+
+def read_normals(forward: mne.Forward) -> np.ndarray:
+    """Return the cortical normal at each source point, in the head frame."""
+    if forward["src"].kind not in ("surface", "discrete"):
+        raise ValueError(
+            f"A {forward['src'].kind} source space has no cortical normals. Use a surface "
+            "forward, such as make_template_forward(info, 'surface'), or free orientations."
+        )
+    fixed = mne.convert_forward_solution(forward, surf_ori=True, force_fixed=True, verbose="error")
+    return fixed["source_nn"].astype(float)

@@ -38,8 +38,8 @@ class Samples:
         """The number of samples that are read."""
         return sum(len(range(s.start, s.stop, self.decim)) for s in self.segments)
 
-    def blocks(self, label: str) -> Iterator[tuple[Segment, np.ndarray]]:
-        """Yield each block's place and its finite data (channels, times), which are a copy."""
+    def blocks(self, label: str, check: bool = True) -> Iterator[tuple[Segment, np.ndarray]]:
+        """Yield each block's place and a copy of its data (channels, times), checked for NaN."""
         picks = [self.inst.ch_names.index(name) for name in self.info["ch_names"]]
         length = max(_BLOCK_VALUES // len(self.inst.ch_names) // self.decim, 1) * self.decim
         pieces: Iterable[Segment] = [
@@ -55,8 +55,14 @@ class Samples:
                 data = self.inst.get_data(picks, piece.start, piece.stop, verbose="error")
             else:
                 data = trials[piece.trial, picks, piece.start : piece.stop]
-            self._check_values(data, piece)
+            if check:
+                self._check_values(data, piece)
             yield piece, data[:, :: self.decim]
+
+    def check(self) -> None:
+        """Read everything once, for the error that names the channel and time of a NaN."""
+        for _ in self.blocks("Checking"):
+            pass
 
     def _check_values(self, data: np.ndarray, piece: Segment) -> None:
         if np.iscomplexobj(data):
@@ -129,6 +135,7 @@ def read_recording(
     reject_by_annotation: bool = True,
     others: dict[str, Any] | None = None,
     channels: list[str] | None = None,
+    least_samples: int = 2,
 ) -> Recording:
     """Choose the channels and samples of ``inst``, and measure them in one pass.
 
@@ -141,7 +148,7 @@ def read_recording(
     names = choose_channels(inst.info, picks, others or {}) if channels is None else channels
     segments = find_segments(inst, start, stop, reject_by_annotation)
     samples = Samples(inst, pick_info(inst.info, names), segments, decim)
-    if samples.n_samples < 2:
+    if samples.n_samples < least_samples:
         raise ValueError(
             f"There are {samples.n_samples} usable samples. Check start, stop and the BAD_ "
             "annotations, or pass reject_by_annotation=False."
@@ -171,7 +178,8 @@ def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:
     for piece, data in samples.blocks("Measuring the covariance"):
         n_parts = 1 if are_trials else max(int(data.shape[1] / samples.sfreq / 2), 1)
         if not are_trials or piece.trial == len(ranges):
-            ranges += [np.ptp(part, axis=1) for part in np.array_split(data, n_parts, axis=1)]
+            parts = np.array_split(data, n_parts, axis=1)
+            ranges += [np.ptp(p, axis=1) if p.shape[1] > 1 else np.abs(p[:, 0]) for p in parts]
         if offset is None:  # so that a DC offset costs no precision
             offset = data.mean(axis=1)
         data -= offset[:, None]
@@ -203,3 +211,10 @@ def _thin(samples: Samples, most: int) -> Samples:
         "recording; the covariance and patterns use them all"
     )
     return thinned
+
+
+def require_epochs(inst: Any, user: str) -> mne.BaseEpochs:
+    """Return ``inst`` as loaded Epochs; ``user`` names what needs them."""
+    if not isinstance(epochs := loaded(inst), mne.BaseEpochs):
+        raise TypeError(f"{user} needs single trials, got {type(inst).__name__}. Pass mne.Epochs.")
+    return epochs

@@ -9,7 +9,7 @@ import numpy as np
 
 from .channels import Instance
 
-_JOINS = ("bad boundary", "edge", "boundary")  # MNE's marks, and EEGLAB's
+JOINS = ("bad boundary", "edge", "boundary")  # MNE's marks, and EEGLAB's
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def find_segments(
     good = np.ones(inst.n_times, dtype=bool)
     cuts = {first, last}
     for text, onset, end in _annotated_samples(inst):
-        if text.startswith(_JOINS):
+        if text.startswith(JOINS):
             cuts.add(onset)
         if text.startswith("bad") and reject_by_annotation:
             good[onset:end] = False
@@ -64,4 +64,6 @@ def _annotated_samples(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     onsets = notes.onset - raw.first_time
     limits = np.round(np.array([onsets, onsets + notes.duration]) * sfreq).clip(0).astype(int)
-    return list(zip((str(text).lower() for text in notes.description), *limits.tolist(), strict=True))
+    return list(
+        zip((str(text).lower() for text in notes.description), *limits.tolist(), strict=True)
+    )

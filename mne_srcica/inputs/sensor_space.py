@@ -37,13 +37,13 @@ class SensorSpace:
         """Return a covariance in channel units as one in this space."""
         return self.whitener @ cov @ self.whitener.T
 
-    def metric(self, cov: np.ndarray, reg: float) -> np.ndarray:
-        """Return ``(C + loading I)^(-1/2)`` in this space, with ``reg`` as in ``make_lcmv``.
+    def loading(self, cov: np.ndarray, reg: float) -> float:
+        """Return ``make_lcmv``'s loading: ``reg`` times the mean eigenvalue over all channels."""
+        return reg * np.trace(self.whiten_cov(cov)) / len(self.ch_names)
 
-        MNE's loading is ``reg`` times the mean eigenvalue over all channels, not over the rank.
-        """
-        whitened = self.whiten_cov(cov)
-        return whitening.inverse_root(whitened, reg * np.trace(whitened) / len(self.ch_names))
+    def metric(self, cov: np.ndarray, reg: float) -> np.ndarray:
+        """Return ``(C + loading I)^(-1/2)`` in this space."""
+        return whitening.inverse_root(self.whiten_cov(cov), self.loading(cov, reg))
 
 
 def check_covariances(**covariances: Any) -> None:

@@ -1,0 +1,5 @@
+"""``python -m mne_srcica``."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,41 @@
+"""The fields of the eyes, to tell ocular components from frontal sources."""
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from .head import Head
+
+_IN_MNI = np.array([[-32.0, 62, -36], [32, 62, -36]])
+_IN_HEAD = np.array([[-0.032, 0.09, 0.0], [0.032, 0.09, 0.0]])  # for an adult
+_HALF_BASELINE = 0.008  # of a planar gradiometer
+
+
+def eye_fields(info: mne.Info, head: Head) -> np.ndarray:
+    """Return patterns (n, channels) that span what a dipole in each eye gives, up to scale.
+
+    The conductor is taken as unbounded. That is rough, but blinks fit it far better than they
+    fit any dipole in the brain.
+    """
+    known = head.mri_to_mni is not None
+    eyes = apply_trans(np.linalg.inv(head.head_to_mni), _IN_MNI) if known else _IN_HEAD
+    types = np.array(info.get_channel_types())
+    loc = np.array([ch["loc"] for ch in info["chs"]])
+
+    def radial(sensors: np.ndarray) -> np.ndarray:
+        offsets = sensors - eyes[:, None]
+        return offsets / np.linalg.norm(offsets, axis=-1, keepdims=True) ** 3
+
+    eeg, meg = types == "eeg", types != "eeg"
+    fields = np.zeros((2, len(eyes), len(types), 3))  # EEG and MEG get their own dipoles
+    fields[0][:, eeg] = radial(loc[eeg, :3])
+    if meg.any():
+        centres = apply_trans(info["dev_head_t"], loc[meg, :3])
+        along, normals = (
+            apply_trans(info["dev_head_t"], loc[meg, i : i + 3], False) for i in (3, 9)
+        )
+        step = _HALF_BASELINE * along
+        slope = (radial(centres + step) - radial(centres - step)) / (2 * _HALF_BASELINE)
+        planar = (types[meg] == "grad")[:, None]
+        fields[1][:, meg] = np.cross(np.where(planar, slope, radial(centres)), normals)
+    return np.nan_to_num(fields.swapaxes(2, 3).reshape(-1, len(types)))

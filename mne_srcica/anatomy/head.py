@@ -1,0 +1,136 @@
+"""A forward model's source points: where they are, and how values on them become MNE objects."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import nibabel as nib
+import numpy as np
+from mne.transforms import apply_trans
+from scipy.spatial import KDTree
+
+from ..core.checks import check_option
+from ..core.memory import require_memory
+from .frames import METRES_TO_MM, read_mri_to_mni
+
+AnyEstimate = (
+    mne.SourceEstimate
+    | mne.VolSourceEstimate
+    | mne.MixedSourceEstimate
+    | mne.VectorSourceEstimate
+    | mne.VolVectorSourceEstimate
+    | mne.MixedVectorSourceEstimate
+)
+_CLASSES = {
+    "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
+    "volume": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
+    "discrete": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
+    "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
+}
+NO_MNI = (
+    "The forward is a subject's own, so its MNI coordinates are unknown. Pass subjects_dir, "
+    "the FreeSurfer folder that holds the subject's mri/transforms/talairach.xfm"
+)
+_VOXEL = 3.0  # mm
+_REACH = (4.0, 10.0)  # the least and most mm around a source point that its value fills
+
+
+@dataclass(frozen=True)
+class Head:
+    """The source space of a forward, with its coordinate frames.
+
+    Attributes
+    ----------
+    src : mne.SourceSpaces
+        The forward's source space.
+    positions : array, shape (points, 3)
+        In the head frame (m).
+    head_to_mri : array, shape (4, 4)
+        To FreeSurfer's surface RAS (m).
+    mri_to_mni : array, shape (4, 4) | None
+        To MNI305 (mm), if known.
+    subject : str | None
+        The FreeSurfer subject.
+    """
+
+    src: mne.SourceSpaces
+    positions: np.ndarray
+    head_to_mri: np.ndarray
+    mri_to_mni: np.ndarray | None
+    subject: str | None
+
+    @classmethod
+    def from_forward(
+        cls, forward: mne.Forward, subject: str | None, subjects_dir: str | Path | None
+    ) -> "Head":
+        """Describe ``forward``. The large arrays of its source space are shared, not copied."""
+        src = mne.SourceSpaces([dict(part) for part in forward["src"]], forward["src"].info)
+        to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+        head = cls(
+            src, forward["source_rr"].astype(float), to_mri, None, src[0].get("subject_his_id")
+        )
+        return head.registered(subject, subjects_dir)
+
+    def registered(self, subject: str | None, subjects_dir: str | Path | None) -> "Head":
+        """Return this head with its MNI transform, if that is known or can be read."""
+        if None not in (subject, self.subject) and subject != self.subject:
+            raise ValueError(
+                f"subject is {subject!r}, but the forward was made for {self.subject!r}. Leave "
+                "subject out, or use that subject's forward."
+            )
+        if self.mri_to_mni is not None and subjects_dir is None:
+            return self
+        subject = subject or self.subject
+        return replace(self, mri_to_mni=read_mri_to_mni(subject, subjects_dir), subject=subject)
+
+    @property
+    def head_to_mni(self) -> np.ndarray:
+        """The affine from the head frame (m) to MNI305 (mm); an error if it is unknown."""
+        if self.mri_to_mni is None:
+            raise ValueError(f"{NO_MNI}.")
+        return self.mri_to_mni @ self.head_to_mri
+
+    @property
+    def hemispheres(self) -> np.ndarray:
+        """``"L"`` or ``"R"`` for each point of a cortical surface, and ``""`` for the others."""
+        sides = [("L", "R")[i] if s["type"] == "surf" else "" for i, s in enumerate(self.src)]
+        return np.repeat(sides, [len(part["vertno"]) for part in self.src])
+
+    def mirrored(self) -> np.ndarray:
+        """Return the points reflected in the midline: MNI's if known, else the head frame's."""
+        frame = np.eye(4) if self.mri_to_mni is None else self.head_to_mni
+        return apply_trans(np.linalg.inv(frame) @ np.diag([-1, 1, 1, 1]) @ frame, self.positions)
+
+    def make_stc(self, data: np.ndarray, tmin: float = 0.0, tstep: float = 1.0) -> AnyEstimate:
+        """Wrap (points, columns) or (points, 3, columns) in the class that fits the source space."""
+        kind = _CLASSES[self.src.kind][data.ndim == 3]
+        return kind(data, [part["vertno"].copy() for part in self.src], tmin, tstep, self.subject)
+
+    def to_nifti(self, values: np.ndarray, space: str = "auto") -> nib.Nifti1Image:
+        """Return ``values`` (points, columns) as a 4-D image in millimetres."""
+        check_option("space", space, ("auto", "mni"))
+        on_mri_grid = self.src.kind == "volume" and "mri_ras_t" in self.src[0]
+        if space == "auto" and on_mri_grid:
+            image = self.make_stc(values).as_volume(self.src)
+            image = nib.Nifti1Image(image.get_fdata(dtype="f4"), image.affine)
+        elif space == "mni" or self.mri_to_mni is not None:
+            image = rasterize(apply_trans(self.head_to_mni, self.positions), values)
+        else:
+            image = rasterize(apply_trans(METRES_TO_MM @ self.head_to_mri, self.positions), values)
+        image.header.set_xyzt_units("mm")
+        return image
+
+
+def rasterize(points: np.ndarray, values: np.ndarray, voxel: float = _VOXEL) -> Any:
+    """Return an image in which each voxel near ``points`` (mm) has the nearest one's values."""
+    tree = KDTree(points)
+    spacing = np.median(tree.query(points, 2)[0][:, 1])
+    reach = np.clip(0.9 * spacing, *_REACH)
+    low = np.floor((points.min(axis=0) - reach) / voxel) * voxel
+    shape = np.ceil((points.max(axis=0) + reach - low) / voxel).astype(int) + 1
+    require_memory(4.0 * shape.prod() * values.shape[1], "The image", "Use fewer components.")
+    centres = low + voxel * np.indices(tuple(shape)).reshape(3, -1).T
+    nearest = tree.query(centres, distance_upper_bound=reach)[1]  # one past the end for none
+    data = np.pad(values.astype("f4"), ((0, 1), (0, 0)))[nearest].reshape(*shape, -1)
+    return nib.Nifti1Image(data, nib.affines.from_matvec(voxel * np.eye(3), low))

@@ -1,0 +1,150 @@
+"""One entrance to every separation method, and what is built on repeating one."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from mne.preprocessing import infomax
+from scipy.optimize import linear_sum_assignment
+from scipy.stats import kurtosis, ortho_group
+from sklearn.exceptions import ConvergenceWarning
+
+from .checks import check_count, check_number, check_option
+from .lead_field import unit_rows
+from .sobi import joint_diagonalize, lagged_covariances, second_order_start
+from .spectral import spectral_ica
+from .whitening import inverse_root
+
+# What ``tol`` bounds differs between the methods; these are its defaults.
+METHODS = {"spectral": 1e-3, "picard": 1e-4, "infomax": 1e-12, "fastica": 1e-4, "sobi": 1e-3}
+_SOBI_LAGS, _START_LAGS = 32, 8
+_RESAMPLED_SECONDS = 2.0
+_LEAST_BLOCKS = 8
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A separation method with its settings."""
+
+    method: str
+    max_iter: int
+    tol: float | None
+
+    def __post_init__(self) -> None:
+        check_option("method", self.method, METHODS)
+        check_count("max_iter", self.max_iter)
+        if self.tol is not None:
+            check_number("tol", self.tol, above=True)
+
+
+@dataclass(frozen=True)
+class Separation:
+    """An unmixing matrix (components, dimensions) that gives sources of unit variance."""
+
+    unmixing: np.ndarray
+    n_iter: int
+    converged: bool
+
+
+def _covariance(segments: list[np.ndarray]) -> np.ndarray:
+    return sum(segment @ segment.T for segment in segments) / sum(s.shape[1] for s in segments)
+
+
+def separate(
+    segments: list[np.ndarray], sfreq: float, solver: Solver, seed: int, *, anew: bool = False
+) -> Separation:
+    """Separate centred, unbroken ``segments`` (dimensions, times) of full rank.
+
+    ``"spectral"`` and ``"sobi"`` start from the data alone, unless asked to start ``anew``.
+    """
+    sphering = inverse_root(_covariance(segments), 0)
+    count = len(sphering)
+    if count == 1:
+        return Separation(sphering, 0, True)
+    if not np.allclose(sphering, np.eye(count), atol=1e-6):
+        segments = [sphering @ segment for segment in segments]
+    tol = METHODS[solver.method] if solver.tol is None else solver.tol
+    start = ortho_group.rvs(count, random_state=seed)
+    if solver.method == "sobi":
+        lagged = lagged_covariances(segments, sfreq, _SOBI_LAGS)
+        start = start if anew else second_order_start(lagged)
+        result = joint_diagonalize(lagged, start, solver.max_iter, tol)
+    elif solver.method == "spectral":
+        if not anew:
+            start = second_order_start(lagged_covariances(segments, sfreq, _START_LAGS))
+        result = spectral_ica(segments, sfreq, start, solver.max_iter, tol)
+    else:
+        result = _higher_order(np.hstack(segments), start, replace(solver, tol=tol), seed)
+    return Separation(unit_rows(result[0]) @ sphering, *result[1:])
+
+
+def _higher_order(
+    data: np.ndarray, start: np.ndarray, solver: Solver, seed: int
+) -> tuple[np.ndarray, int, bool]:
+    """Run a library's ICA. Each has its own way to report that it did not converge."""
+    from picard import picard
+    from sklearn.decomposition import fastica
+
+    limits = {"max_iter": solver.max_iter, "return_n_iter": True}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if solver.method == "picard":
+            _, unmixing, _, n_iter = picard(
+                data,
+                ortho=False,
+                extended=True,
+                whiten=False,
+                w_init=start,
+                tol=solver.tol,
+                **limits,
+            )
+        elif solver.method == "fastica":
+            _, unmixing, _, n_iter = fastica(
+                data.T, whiten=False, w_init=start, tol=solver.tol, **limits
+            )
+        else:
+            unmixing, n_iter = infomax(
+                data.T, extended=True, w_change=solver.tol, rng=seed, verbose="error", **limits
+            )
+    failed = any(w.category is ConvergenceWarning or "converge" in str(w.message) for w in caught)
+    return unmixing, int(n_iter), not failed and n_iter < solver.max_iter
+
+
+def kurtosis_outliers(sources: np.ndarray, threshold: float) -> np.ndarray:
+    """Mark the sources whose kurtosis is over ``threshold`` standard deviations from the mean."""
+    values = kurtosis(sources, axis=1)
+    return np.abs(values - values.mean()) > threshold * values.std()
+
+
+def stability(
+    segments: list[np.ndarray],
+    sfreq: float,
+    solver: Solver,
+    seeds: np.ndarray,
+    n_jobs: int | None = None,
+) -> Iterator[np.ndarray]:
+    """Yield, for each seed, how well each row of ``segments`` returns in a refit: from 0 to 1.
+
+    Each refit starts at random, on a random half of the data in blocks of two seconds. Its
+    components are paired one to one with the rows. The index is the absolute
+    correlation within a pair, on all the data.
+    """
+    total = sum(segment.shape[1] for segment in segments)
+    length = max(min(_RESAMPLED_SECONDS * sfreq, total / _LEAST_BLOCKS), 1)
+    blocks = [
+        block
+        for segment in segments
+        for block in np.array_split(segment, max(int(segment.shape[1] / length), 1), axis=1)
+    ]
+    cov = _covariance(segments)
+
+    def refit(seed: int) -> np.ndarray:
+        half = np.random.default_rng(seed).permutation(len(blocks))[: (len(blocks) + 1) // 2]
+        other = separate([blocks[i] for i in half], sfreq, solver, seed, anew=True).unmixing
+        spreads = np.sqrt(np.outer(np.diag(cov), np.sum(other @ cov * other, axis=1)))
+        correlations = np.abs(cov @ other.T) / spreads
+        return correlations[linear_sum_assignment(correlations, maximize=True)]
+
+    return Parallel(n_jobs, return_as="generator")(delayed(refit)(int(seed)) for seed in seeds)

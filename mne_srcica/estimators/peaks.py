@@ -1,0 +1,112 @@
+"""Where each component is, and whether a source in the brain explains it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.transforms import apply_trans
+from mne.utils import logger
+
+from ..anatomy.atlas import MAX_LABEL_DISTANCE, find_regions, is_label_list, read_volume_atlas
+from ..anatomy.head import NO_MNI, Head
+from ..core import dipoles
+from ..core.lead_field import orthonormal, unit_rows
+from ..inputs.problem import Problem
+
+POSITION = ["x", "y", "z"]
+ORIENTATION = ["ori_x", "ori_y", "ori_z"]
+MNI = ["mni_x", "mni_y", "mni_z"]
+PARTNER = ["pair_x", "pair_y", "pair_z"]
+
+# A weak pattern's errors come from the other components, and a strong one's from the head model,
+# whose errors the inverse covariance would amplify. So strong ones get more regularisation.
+_WEAK_REG, _STRONG_REG = 0.05, 0.5
+_STRONG_SHARE = 0.03  # of the data's variance
+_LEAST_GOF = 0.8
+_EYE_MARGIN = 0.05  # the eyes' model is rough, so it wins a near tie
+_DIMENSIONS_PER_EYE_FIELD = 2
+
+
+def locate_dipoles(problem: Problem, patterns: np.ndarray) -> pd.DataFrame:
+    """Fit a dipole or a symmetric pair to the whitened patterns of sources of unit variance.
+
+    The position is the best in the metric of the data covariance, which discounts the errors
+    that strong components leave in a weak one's pattern. ``gof`` is that dipole's share of the
+    pattern in the noise-whitened sensor space, as in ``mne.fit_dipole``.
+    """
+    total = np.trace(problem.space.whiten_cov(problem.data_cov))
+    strong = np.sum(patterns**2, axis=1) > _STRONG_SHARE * total
+    tables = [
+        _locate(problem, patterns[mask], reg).set_axis(np.flatnonzero(mask))
+        for mask, reg in ((strong, _STRONG_REG), (~strong, _WEAK_REG))
+        if mask.any()
+    ]
+    return pd.concat(tables).sort_index().rename_axis("component")
+
+
+def _locate(problem: Problem, patterns: np.ndarray, reg: float) -> pd.DataFrame:
+    metric = problem.space.metric(problem.data_cov, reg)
+    field, seen = problem.lead_field.seen_through(metric), patterns @ metric
+    bases = orthonormal(field.gain)
+    singles = dipoles.fit_dipoles(field, seen, dipoles.scan(bases, seen))
+    pairs = dipoles.fit_pairs(field, bases, problem.head.mirrored(), seen, singles)
+    to_sensors = np.linalg.inv(metric)
+    single, first, second = (
+        dipole_table(fit, dipoles.explained_by(fit.gain @ to_sensors, patterns))
+        for fit in (singles, pairs.first, pairs.second)
+    )
+    table = single.mask(pd.Series(pairs.accepted), first, axis=0)
+    table["bilateral"] = pairs.accepted
+    table[PARTNER] = np.where(pairs.accepted[:, None], second[POSITION], np.nan)
+
+    gof = table["gof"].to_numpy()
+    in_metric = np.where(pairs.accepted, pairs.first.explained, singles.explained)
+    channel = dipoles.scan(unit_rows(problem.space.whitener.T)[:, None], patterns).max(axis=0)
+    is_eye = np.zeros(len(patterns), dtype=bool)
+    eyes = unit_rows(problem.eye_fields[problem.eye_fields.any(axis=1)])[None]
+    if 0 < _DIMENSIONS_PER_EYE_FIELD * eyes.shape[1] < patterns.shape[1]:
+        plain = dipoles.scan(orthonormal(eyes), patterns)[0]
+        both = plain + dipoles.scan(orthonormal(eyes @ metric), seen)[0]
+        is_eye = (plain > np.maximum(channel, _LEAST_GOF)) & (both + _EYE_MARGIN > gof + in_metric)
+    is_channel = channel > np.maximum(gof, 0.5)
+    table["origin"] = np.select(
+        [is_eye, is_channel, gof < _LEAST_GOF], ["eye", "channel", "unclear"], "brain"
+    )
+    return table
+
+
+def locate_map_peaks(problem: Problem, patterns: np.ndarray, vectors: np.ndarray) -> pd.DataFrame:
+    """Describe the peak of each map in ``vectors`` (points, 3, components)."""
+    points = np.linalg.norm(vectors, axis=1).argmax(axis=0)
+    fit = dipoles.dipoles_at(problem.lead_field, points, patterns)
+    table = dipole_table(fit, fit.explained)
+    table[ORIENTATION] = unit_rows(vectors[points, :, np.arange(len(points))])
+    return table
+
+
+def dipole_table(fit: dipoles.Dipoles, gof: np.ndarray) -> pd.DataFrame:
+    """Return a row for each dipole: position, orientation, moment, fit and source point."""
+    table = pd.DataFrame(
+        np.hstack([fit.positions, unit_rows(fit.moments)]), columns=POSITION + ORIENTATION
+    )
+    table["amplitude"] = np.linalg.norm(fit.moments, axis=1)
+    return table.assign(gof=np.clip(gof, 0, 1), point=fit.points).rename_axis("component")
+
+
+def with_anatomy(table: pd.DataFrame, head: Head, atlas: Any) -> pd.DataFrame:
+    """Add MNI coordinates and regions, or empty columns where the head does not give them."""
+    positions, points = table[POSITION].to_numpy(), table["point"].to_numpy()
+    known = head.mri_to_mni is not None
+    if not known:
+        logger.warning(f"{NO_MNI}, to fill the MNI and region columns.")
+    names: list[str | None] = [None] * len(table)
+    if is_label_list(atlas):
+        regions = find_regions(head, atlas)
+        members = list(zip(regions.names, regions.points, strict=True))
+        names = [next((name for name, own in members if point in own), None) for point in points]
+    elif (volume := read_volume_atlas(atlas)).space == "mri" or known:
+        names = volume.names_at(head, positions, head.hemispheres[points], MAX_LABEL_DISTANCE)
+    table = table.drop(columns="point").assign(region=pd.Series(names, table.index, dtype=object))
+    table[MNI] = apply_trans(head.head_to_mni, positions) if known else np.nan
+    first = [*POSITION, *MNI, *ORIENTATION, "amplitude", "gof", "variance", "region"]
+    return table[[c for c in first if c in table] + [c for c in table if c not in first]]

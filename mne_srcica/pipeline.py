@@ -1,0 +1,132 @@
+"""One recording, from its file to its results."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import nibabel as nib
+import pandas as pd
+from mne.utils import logger
+
+from ._logging import log_level
+from .core.checks import check_count, check_number, check_option
+from .core.separation import METHODS
+from .estimators.components import check_n_components
+from .estimators.source_space_ica import SourceSpaceICA
+from .inputs.channels import Instance
+from .inputs.files import band_pass, read_file
+from .inputs.standardize import read_montage, respell, standardize
+from .report import make_report
+
+MODEL, PEAKS, MAPS = "-srcica.h5", "-peaks.csv", "-maps.nii.gz"
+FIGURE, REPORT = "-maps.png", "-report.html"
+OUTPUTS = (MODEL, PEAKS, MAPS, FIGURE, REPORT)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a recording's results. ``run_batch`` describes the fields."""
+
+    l_freq: float | None = 1.0
+    h_freq: float | None = 45.0
+    montage: str | Path | None = None
+    forward: str | Path | None = None
+    noise_cov: str | Path | None = None
+    subject: str | None = None
+    subjects_dir: str | Path | None = None
+    n_components: int | float | None = None
+    method: str = "spectral"
+    n_init: int = 1
+    random_state: int = 0
+
+    def check(self) -> None:
+        """Raise now what would otherwise fail for every recording."""
+        check_number("l_freq", self.l_freq or 0)
+        if self.h_freq:
+            check_number("h_freq", self.h_freq, self.l_freq or 0, above=True)
+        check_n_components(self.n_components)
+        check_option("method", self.method, METHODS)
+        check_count("n_init", self.n_init)
+        check_count("random_state", self.random_state, 0)
+        if self.montage is not None:
+            read_montage(self.montage)
+        self.make_model()
+
+    def make_model(self) -> SourceSpaceICA:
+        """Return the estimator, with the forward and the covariance read from their files."""
+        return SourceSpaceICA(
+            _read("forward", self.forward, mne.read_forward_solution),
+            self.n_components,
+            noise_cov=_read("noise covariance", self.noise_cov, mne.read_cov),
+            method=self.method,
+            n_init=self.n_init,
+            random_state=self.random_state,
+            subject=self.subject,
+            subjects_dir=self.subjects_dir,
+        )
+
+
+def _read(label: str, path: str | Path | None, reader: Any) -> Any:
+    try:
+        return None if path is None else reader(path, verbose="error")
+    except Exception as error:
+        raise ValueError(
+            f"Cannot read the {label} {path} ({error}). Give the FIF file that MNE wrote."
+        ) from error
+
+
+def analyse(
+    path: Path, settings: Settings
+) -> tuple[SourceSpaceICA, Instance, list[str], list[str]]:
+    """Read, prepare and fit a file. Returns the model, the data, the steps and the warnings."""
+    model = settings.make_model()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        # The report needs the warnings even when the user asks to see none.
+        with log_level(min(logger.getEffectiveLevel(), 30)):
+            inst = read_file(path)
+            steps = [f"Read {path.name}.", *standardize(inst, settings.montage, model.forward)]
+            if model.forward is None and model.noise_cov is not None:
+                steps += respell(inst, model.noise_cov.ch_names, "noise covariance")
+            steps.append(band_pass(inst, settings.l_freq, settings.h_freq))
+            for step in steps:
+                logger.info(step if len(step) < 200 else f"{step.partition(':')[0]}.")
+            model.fit(inst)
+    messages = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
+    return model, inst, steps, list(dict.fromkeys(messages))
+
+
+def write_results(
+    model: SourceSpaceICA,
+    inst: Instance,
+    steps: Sequence[str],
+    folder: Path,
+    name: str,
+    report: bool,
+) -> None:
+    """Write the model, the peaks, the maps, their figure and, if asked, the report."""
+    import matplotlib.pyplot as plt
+
+    model.save(folder / f"{name}{MODEL}")
+    (folder / f"{name}{PEAKS}").write_bytes(to_csv(model.get_peaks().reset_index()))
+    nib.save(model.to_nifti(), folder / f"{name}{MAPS}")
+    with plt.ioff():
+        figure = model.plot_maps(show=False)
+    figure.savefig(folder / f"{name}{FIGURE}", dpi=130)
+    plt.close(figure)
+    if report:
+        page = make_report(model, inst, steps=steps, title=f"Independent sources in {name}")
+        page.save(folder / f"{name}{REPORT}", open_browser=False, verbose="error")
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    """Return UTF-8 text in which a spreadsheet takes no name for a formula."""
+
+    def as_text(cell: Any) -> Any:
+        is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if is_formula else cell
+
+    return table.map(as_text).to_csv(index=False, lineterminator="\n").encode(errors="replace")

@@ -1,0 +1,154 @@
+"""A folder of results: whose they are, whether they are current, and keeping earlier ones."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from glob import escape
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ._version import __version__
+from .io import atomic_path
+from .pipeline import OUTPUTS, PEAKS, REPORT, Settings, to_csv
+
+RECORD = "-run.json"
+TABLE = "components.csv"
+_PREVIOUS = "previous"
+_COMPANIONS = (".fdt", ".eeg", ".vmrk", ".dat")  # the samples of EEGLAB and BrainVision files
+_LONGEST_NAME = 150  # bytes, which leaves room for the endings
+
+
+@dataclass(frozen=True)
+class ResultsFolder:
+    """The files ``<name>-srcica.h5`` and so on, with a record ``<name>-run.json`` of each set."""
+
+    path: Path
+
+    def records(self) -> dict[str, dict[str, Any]]:
+        """Return every readable record, by name."""
+        names = sorted(path.name.removesuffix(RECORD) for path in self.path.glob(f"*{RECORD}"))
+        return {name: record for name in names if (record := self.record(name))}
+
+    def record(self, name: str) -> dict[str, Any]:
+        """Return a record; it is empty if there is none of ours."""
+        try:
+            record = json.loads((self.path / f"{name}{RECORD}").read_bytes())
+        except (OSError, ValueError):
+            return {}
+        return (
+            record if isinstance(record, dict) and {"source", "fingerprint"} <= set(record) else {}
+        )
+
+    def names_for(self, sources: list[Path], overwrite: bool) -> list[str]:
+        """Return a name for each file: its earlier one, or one that nothing else has."""
+        records = self.records()
+        earlier = {record["source"]: name for name, record in records.items()}
+        taken = {name.casefold() for name in records}
+        names = []
+        for source in sources:
+            name = earlier.get(str(source))
+            for candidate in () if name else _candidates(source):
+                foreign = not overwrite and any(path.exists() for path in self._files(candidate))
+                if candidate.casefold() not in taken and not foreign:
+                    name = candidate
+                    break
+            assert name is not None
+            taken.add(name.casefold())
+            names.append(name)
+        return names
+
+    def _files(self, name: str) -> list[Path]:
+        return [self.path / f"{name}{ending}" for ending in (*OUTPUTS, RECORD)]
+
+    def is_current(self, name: str, fingerprint: str, report: bool) -> bool:
+        """Tell whether all the results are there, from this file and these settings."""
+        wanted = [path for path in self._files(name) if report or not path.name.endswith(REPORT)]
+        return self.record(name).get("fingerprint") == fingerprint and all(
+            map(Path.is_file, wanted)
+        )
+
+    @contextmanager
+    def replacing(self, name: str, record: dict[str, Any], overwrite: bool) -> Iterator[Path]:
+        """Yield a folder for new results, which take the place of the old once all are written.
+
+        The old ones move to ``previous/``, unless ``overwrite`` is true. While files move, the
+        record has no fingerprint, so an interrupted run is done again.
+        """
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.path) as draft:
+            yield Path(draft)
+            if not overwrite:
+                self._set_aside(name, [path for path in self._files(name) if path.exists()])
+            self._write(f"{name}{RECORD}", _to_json(record | {"fingerprint": None}))
+            for path in self._files(name)[:-1]:
+                if (new := Path(draft) / path.name).exists():
+                    new.replace(path)
+                else:
+                    path.unlink(missing_ok=True)
+            self._write(f"{name}{RECORD}", _to_json(record))
+
+    def _set_aside(self, name: str, paths: list[Path]) -> None:
+        if paths:
+            folders = (self.path / _PREVIOUS / f"{name}-{number}" for number in count(1))
+            folder = next(folder for folder in folders if not folder.exists())
+            folder.mkdir(parents=True)
+            for path in paths:
+                path.replace(folder / path.name)
+
+    def _write(self, name: str, content: bytes) -> None:
+        with atomic_path(self.path / name) as draft:
+            draft.write_bytes(content)
+
+    def gather(self, failed: set[str], overwrite: bool) -> pd.DataFrame:
+        """Write and return one table of the components of every finished recording."""
+        tables = [
+            pd.read_csv(path, float_precision="round_trip").assign(recording=name)
+            for name, record in self.records().items()
+            if record["fingerprint"]
+            and name not in failed
+            and (path := self.path / f"{name}{PEAKS}").is_file()
+        ]
+        if not tables:
+            return pd.DataFrame(columns=["recording", "component"])
+        table = pd.concat(tables, ignore_index=True)
+        table = table[["recording", *table.columns.drop("recording")]]
+        content, path, mark = to_csv(table), self.path / TABLE, self.path / f".{TABLE}.sha256"
+        old = path.read_bytes() if path.is_file() else None
+        if old != content:
+            # A table that this program wrote, and nobody changed, holds nothing of its own.
+            ours = old is None or (mark.is_file() and mark.read_text() == _digest(old))
+            self._set_aside("components", [] if ours or overwrite else [path])
+            self._write(TABLE, content)
+            mark.write_text(_digest(content))
+        return table
+
+
+def _candidates(source: Path) -> Iterator[str]:
+    stem = Path(source.name.removesuffix(".gz")).stem
+    for name in (stem, f"{source.parent.name}_{stem}"):
+        yield (short := name.encode(errors="replace")[-_LONGEST_NAME:].decode(errors="ignore"))
+    yield from (f"{short}_{number}" for number in count(2))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _to_json(value: Any) -> bytes:
+    return json.dumps(value, indent=1, default=str).encode()
+
+
+def make_record(source: Path, settings: Settings) -> dict[str, Any]:
+    """Describe a job. Its fingerprint changes with the settings, the version and the files."""
+    inputs = [Path(x) for x in (settings.montage, settings.forward, settings.noise_cov) if x]
+    inputs += [source, *sorted(source.rglob("*"))] if source.is_dir() else [source]
+    siblings = sorted(source.parent.glob(f"{escape(source.stem)}.*"))
+    inputs += [path for path in siblings if path.suffix.lower() in _COMPANIONS]
+    stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.is_file()]
+    record = {"source": str(source), "settings": asdict(settings), "version": __version__}
+    return record | {"fingerprint": _digest(_to_json([record, stamps]))}
