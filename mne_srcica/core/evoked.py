@@ -33,6 +33,12 @@ def pulse_correlation(averages: np.ndarray, pulse: np.ndarray) -> np.ndarray:
     return np.corrcoef(np.abs(averages), pulse)[-1, :-1]
 
 
+def evoked_share(sources: np.ndarray) -> np.ndarray:
+    """Return the share of each average's power that the spread across trials does not explain."""
+    noise = sources.var(axis=0, ddof=1).mean(axis=-1) / len(sources)
+    return _share(np.mean(sources.mean(axis=0) ** 2, axis=-1), noise)
+
+
 def semi_average_partners(
     conditions: np.ndarray, n_averaged: int, rng: np.random.Generator
 ) -> np.ndarray:

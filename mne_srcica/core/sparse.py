@@ -20,6 +20,7 @@ from .lead_field import apply_to_rows, gram, scaled_axes
 _NEW_POINTS = 12
 _LEAST_SIGMA = 1e-9  # for data of unit norm; the residual vanishes when the penalty is small
 _HALVINGS = 30
+_REWEIGHTINGS = 4
 # Depth weighting amplifies a direction as if it had at least this share of the point's power,
 # or the nearly silent radial direction of MEG would get huge currents for free.
 _WEAKEST_DIRECTION = 0.03
@@ -114,6 +115,33 @@ def _newton_step(
             return candidate, new_dual
         move /= 2
     return variances, dual
+
+
+def sharpen(
+    gain: np.ndarray,
+    data: np.ndarray,
+    penalty: float,
+    first: SparseSolution,
+    max_iter: int,
+    tol: float,
+) -> SparseSolution:
+    """Solve again on the active points, with the penalty raised on the weak ones.
+
+    The convex solution shares a source among neighbouring points and keeps small spurious ones.
+    Weighting each point's penalty by ``(largest / own size)^½``, a few times, removes both.
+    """
+    points, moments, converged = first.points, first.moments, first.converged
+    for _ in range(_REWEIGHTINGS):
+        if len(points) < 2:
+            break
+        sizes = np.linalg.norm(moments, axis=(1, 2))
+        scales = np.sqrt(sizes / sizes.max())[:, None, None]
+        result = solve_sparse(scales * gain[points], data, penalty, max_iter, tol)
+        if not len(result.points):
+            break
+        points, moments = points[result.points], scales[result.points] * result.moments
+        converged &= result.converged
+    return SparseSolution(points, moments, first.objective, converged)
 
 
 def debias(gain: np.ndarray, moments: np.ndarray, data: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from ..core.checks import check_count
-from ..core.evoked import pulse_correlation, semi_average_partners
+from ..core.evoked import evoked_share, pulse_correlation, semi_average_partners
 from ..inputs.recording import loaded, require_epochs, trial_array
 from ..inputs.windows import Window, window_mask
 from .base import make_rng
@@ -52,7 +52,7 @@ def semi_average(epochs: mne.BaseEpochs, n_averaged: int = 3, *, random_state: A
 
 
 def score_event_locked(
-    sources: Any, epochs: Any = None, *, window: Window = (0.0, 0.3)
+    sources: Any, epochs: Any = None, *, window: Window = (0.0, 0.3), weighted: bool = True
 ) -> np.ndarray:
     """Score how far each component is locked to the events.
 
@@ -67,6 +67,11 @@ def score_event_locked(
         The recording, if ``sources`` is an estimator.
     window : tuple of float
         When the response is expected, in seconds. The epochs must reach beyond it.
+    weighted : bool
+        Whether to multiply by the share of the average's power in the window that is evoked, as
+        judged from the spread across trials. The paper does not, and a smooth average of mere
+        noise can then score 0.7. It needs independent trials, so not semi-averaged ones; an
+        Evoked is never weighted.
 
     Returns
     -------
@@ -84,9 +89,10 @@ def score_event_locked(
             "The window covers the whole epoch, so there is nothing to compare it with. Use a "
             "shorter window or longer epochs."
         )
-    average = trial_array(sources).mean(axis=0)
-    if not np.isfinite(average).all():
+    trials = trial_array(sources)
+    if not np.isfinite(trials).all():
         raise ValueError("The sources hold NaN or infinity. Drop those epochs first.")
     if (before := sources.times < 0).any():
-        average = average - average[:, before].mean(axis=1, keepdims=True)
-    return pulse_correlation(average, pulse)
+        trials = trials - trials[..., before].mean(axis=-1, keepdims=True)
+    scores = pulse_correlation(trials.mean(axis=0), pulse)
+    return scores * evoked_share(trials[..., pulse]) if weighted and len(trials) > 1 else scores

@@ -39,6 +39,9 @@ class SparseLocalizer(Estimator):
     depth : float
         The depth weighting, from 0 to 1. At 1 every point has an equally strong field; at 0,
         the paper's, sources drift to the surface.
+    sharpen : bool
+        Whether to gather each source on few points and drop the weakest, by reweighting the
+        penalty. False gives the convex solution of the paper.
     debias : bool
         Whether to undo the penalty's shrinkage of the amplitudes.
     max_iter : int
@@ -53,7 +56,7 @@ class SparseLocalizer(Estimator):
     residual_variance_ : float | array, shape (n_components,)
         The share of the whitened data's power that the sources leave unexplained, from 0 to 1.
     penalty_, objective_ : float | array, shape (n_components,)
-        ``λ`` and the minimum, for the whitened data and the depth-weighted lead field.
+        ``λ`` and the convex minimum, for the whitened data and the depth-weighted lead field.
     ch_names_ : list of str
         The channels that were used.
     """
@@ -63,8 +66,9 @@ class SparseLocalizer(Estimator):
         forward: mne.Forward | None = None,
         noise_cov: mne.Covariance | None = None,
         *,
-        alpha: float = 0.5,
+        alpha: float = 0.35,
         depth: float = 1.0,
+        sharpen: bool = True,
         debias: bool = True,
         max_iter: int = 500,
         tol: float = 1e-5,
@@ -76,6 +80,7 @@ class SparseLocalizer(Estimator):
         self.noise_cov = noise_cov
         self.alpha = alpha
         self.depth = depth
+        self.sharpen = sharpen
         self.debias = debias
         self.max_iter = max_iter
         self.tol = tol
@@ -157,6 +162,8 @@ class SparseLocalizer(Estimator):
             target = axes * sizes
             penalty = self.alpha * sparse.largest_penalty(gain, target)
             result = sparse.solve_sparse(gain, target, penalty, self.max_iter, self.tol)
+            if self.sharpen:
+                result = sparse.sharpen(gain, target, penalty, result, self.max_iter, self.tol)
             if not result.converged:
                 warn(
                     f"The sparse solver did not converge in {self.max_iter} steps. Raise "

@@ -48,7 +48,9 @@ class VoxelICA(LocatedComponents):
     method : "spectral" | "picard" | "infomax" | "fastica" | "sobi"
         The separation. The paper's is ``"infomax"``.
     reg : float
-        The beamformer's diagonal loading, as in :func:`mne.beamformer.make_lcmv`.
+        The beamformer's diagonal loading, as in :func:`mne.beamformer.make_lcmv`. A light one
+        separates close sources best. Raise it towards 0.05 for a strong source whose position
+        or head model is uncertain, since the beamformer would cancel part of it.
     noise_cov, data_cov, rank, n_init, max_iter, tol, random_state, n_jobs
         As in :class:`SourceSpaceICA`.
     subject, subjects_dir, verbose
@@ -80,7 +82,7 @@ class VoxelICA(LocatedComponents):
         radius: float | None = None,
         n_components: int | None = None,
         method: str = "spectral",
-        reg: float = 0.05,
+        reg: float = 0.002,
         noise_cov: mne.Covariance | None = None,
         data_cov: mne.Covariance | None = None,
         rank: int | dict[str, int] | str | None = None,

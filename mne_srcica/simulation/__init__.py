@@ -1,7 +1,7 @@
 """The papers' sources, planted in any recording, and their measures of error."""
 
 from .backgrounds import make_background
-from .designs import chan_simulation, make_vectorview_forward
+from .designs import chan_simulation
 from .measures import correlate, erp_snr, map_correlation, orientation_error, score_sources
 from .planting import Source, cluster_positions, make_waveform, plant_sources
 
@@ -12,7 +12,6 @@ __all__ = [
     "correlate",
     "erp_snr",
     "make_background",
-    "make_vectorview_forward",
     "make_waveform",
     "map_correlation",
     "orientation_error",

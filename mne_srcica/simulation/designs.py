@@ -6,7 +6,9 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
-from ..anatomy.template import make_template_forward
+from ..anatomy.frames import TEMPLATE_SUBJECT
+from ..anatomy.template_files import get_template_subjects_dir
+from ..core.lead_field import unit_rows
 from ..core.checks import check_option
 from ..estimators.base import make_rng
 from ..inputs.channels import pick_info
@@ -40,79 +42,78 @@ _CHAN_DESIGNS = {
 }
 
 
-def make_vectorview_forward(
-    kind: str = "volume", spacing: Any = None
-) -> tuple[mne.Info, mne.Forward]:
-    """Return 204 Vectorview gradiometers at 200 Hz, and their forward on the template head.
-
-    Parameters
-    ----------
-    kind, spacing
-        As in :func:`~mne_srcica.make_template_forward`.
-
-    Returns
-    -------
-    info : mne.Info
-    forward : mne.Forward
-    """
-    info = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
-    info = mne.pick_info(info, mne.pick_types(info, meg="grad"))
-    to_head = mne.Transform("meg", "head", mne.transforms.translation(0, 0.005, 0.045))
-    info = mne.Info({**info, "sfreq": 200.0, "lowpass": 100.0, "dev_head_t": to_head})
-    return info, make_template_forward(info, kind, spacing)
-
-
 def chan_simulation(
-    name: str, info: mne.Info, forward: mne.Forward, random_state: Any = None
-) -> tuple[mne.EpochsArray, list[Source]]:
+    name: str, spacing: str = "ico5", random_state: Any = None
+) -> tuple[mne.EpochsArray, mne.Forward, list[Source]]:
     """Return one of the simulations of Chan, Chen and Chen (2012, section 2.4.1).
 
-    There are ten trials of one second at 1 kHz, over 3,000 random dipoles. The sources lie along
-    the cortical normal, at the point within 8 mm of their place that has the strongest field.
+    There are ten trials of one second at 1 kHz, on 204 gradiometers around a spherical
+    conductor, over 3,000 random dipoles within 7 cm of its centre. The sources lie on the
+    template's cortex, along its normal, at the point within 8 mm of their place that has the
+    strongest field.
 
     Parameters
     ----------
     name : "1" | "2a" | "2b" | "2c" | "3"
         Two distant dipoles; two close ones, in rising noise; or five with correlated waveforms.
-    info : mne.Info
-        The sensors; the paper has 204 gradiometers.
-    forward : mne.Forward
-        On the template's cortex, as from ``make_vectorview_forward("surface")``.
+    spacing : str
+        The cortex's resolution, as in :func:`~mne_srcica.make_template_forward`.
     random_state : int | numpy.random.Generator | None
         The seed.
 
     Returns
     -------
     epochs : mne.EpochsArray
+    forward : mne.Forward
     truth : list of Source
     """
     check_option("name", name, _CHAN_DESIGNS)
     rng, (background, dipoles) = make_rng(random_state), _CHAN_DESIGNS[name]
-    names = [ch for ch in info["ch_names"] if ch in forward.ch_names]
-    cov = dipole_covariance(forward, names, background * 1e-9, rng)
-    cov += (name == "3") * 1e-12**2 * np.eye(len(cov))  # 10 fT/cm of sensor noise
-    info = mne.Info({**pick_info(info, names), "sfreq": 1000.0, "lowpass": 500.0, "projs": []})
-    epochs = mne.EpochsArray(
-        colour(cov, rng.standard_normal((10, len(names), 1000))), info, verbose="error"
-    )
-
-    fixed = mne.convert_forward_solution(forward, force_fixed=True, verbose="error")
-    strengths = np.linalg.norm(fixed["sol"]["data"], axis=0)
-    sources = []
-    for place, waveform in dipoles.items():
-        wanted = apply_trans(forward["mri_head_t"], np.array(_CHAN_POSITIONS[place]) / 1000)
-        distances = np.linalg.norm(forward["source_rr"] - wanted, axis=1)
-        point = np.argmax(strengths * (distances <= max(0.008, distances.min())))
-        course = np.zeros((10, 1000))
-        for amplitude, freq, peak, width in _CHAN_WAVEFORMS[waveform]:
-            lag = np.arange(1000) - peak
-            course += (
-                amplitude
-                * np.cos(2 * np.pi * freq * lag / 1000)
-                * np.exp(-((lag / width) ** 2) / 2)
-            )
-            course += (waveform > 2) * 0.1 * rng.standard_normal(course.shape)
-        sources.append(
-            Source(forward["source_rr"][point], fixed["source_nn"][point], 1e-9 * course)
+    with mne.use_log_level("error"):
+        info, forward, sphere = _vectorview(spacing)
+        offsets = (
+            0.07 * unit_rows(rng.standard_normal((3000, 3))) * rng.random((3000, 1)) ** (1 / 3)
         )
-    return plant_sources(epochs, forward, sources)
+        scattered = mne.setup_volume_source_space(
+            pos={"rr": sphere["r0"] + offsets, "nn": unit_rows(offsets)}
+        )
+        noisy = mne.make_forward_solution(info, None, scattered, sphere)
+        cov = dipole_covariance(noisy, info["ch_names"], background * 1e-9, rng)
+        cov += (name == "3") * 1e-12**2 * np.eye(len(cov))  # 10 fT/cm of sensor noise
+        epochs = mne.EpochsArray(colour(cov, rng.standard_normal((10, len(cov), 1000))), info)
+        fixed = mne.convert_forward_solution(forward, force_fixed=True)
+
+        strengths, sources = np.linalg.norm(fixed["sol"]["data"], axis=0), []
+        for place, waveform in dipoles.items():
+            wanted = apply_trans(forward["mri_head_t"], np.array(_CHAN_POSITIONS[place]) / 1000)
+            distances = np.linalg.norm(forward["source_rr"] - wanted, axis=1)
+            point = np.argmax(strengths * (distances <= max(0.008, distances.min())))
+            course = _chan_waveform(waveform, rng)
+            sources.append(Source(forward["source_rr"][point], fixed["source_nn"][point], course))
+        epochs, truth = plant_sources(epochs, forward, sources)
+    return epochs, forward, truth
+
+
+def _chan_waveform(number: int, rng: np.random.Generator) -> np.ndarray:
+    """Return ten trials of a waveform, in A·m."""
+    course = np.zeros((10, 1000))
+    for amplitude, freq, peak, width in _CHAN_WAVEFORMS[number]:
+        lag = np.arange(1000) - peak
+        course += (
+            amplitude * np.cos(2 * np.pi * freq * lag / 1000) * np.exp(-((lag / width) ** 2) / 2)
+        )
+        course += (number > 2) * 0.1 * rng.standard_normal(course.shape)
+    return 1e-9 * course
+
+
+def _vectorview(spacing: str) -> tuple[mne.Info, mne.Forward, mne.bem.ConductorModel]:
+    """Return the gradiometers, the forward of the template's cortex under them, and the sphere."""
+    info = mne.channels.read_meg_canonical_info("neuromag")
+    info = mne.pick_info(info, mne.pick_types(info, meg="grad"))
+    to_head = mne.Transform("meg", "head", mne.transforms.translation(0, 0.005, 0.045))
+    info = mne.Info({**info, "sfreq": 1000.0, "lowpass": 500.0, "dev_head_t": to_head})
+    sphere = mne.make_sphere_model((0, 0.011, 0.05), None)
+    src = mne.setup_source_space(
+        TEMPLATE_SUBJECT, spacing, subjects_dir=get_template_subjects_dir(), add_dist=False
+    )
+    return info, mne.make_forward_solution(info, TEMPLATE_SUBJECT, src, sphere), sphere

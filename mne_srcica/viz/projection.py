@@ -65,7 +65,7 @@ class Projection:
         self.pixels = np.round((self.points - self.low) / _PIXEL).astype(int)
         self.shape = np.ceil((self.high - self.low) / _PIXEL).astype(int) + 1
         spacing = np.median(KDTree(self.points).query(self.points, 2)[0][:, 1])
-        self.width = int(np.clip(spacing, 4, 16) / _PIXEL) // 2 * 2 + 1
+        self.width = round(np.clip(spacing, 4, 16) / _PIXEL) // 2 * 2 + 1
 
     def _shift(self, index: int) -> np.ndarray:
         """Return what to add to a view's (across, up) to place it in the axes."""
