@@ -122,7 +122,8 @@ def _correlated_pair(forward: mne.Forward, rng: np.random.Generator) -> tuple[fl
 def _ctf_distance() -> float:
     raw = mne.io.read_raw(common.data_folder() / "ctf/ctf151_somato_raw.fif", preload=True)
     evoked = mne.EvokedArray(raw.get_data(), raw.info, tmin=-0.05).apply_baseline((None, -0.005))
-    _, peak = evoked.copy().pick("mag", exclude="bads").get_peak(tmin=0.02, tmax=0.08)
+    response = evoked.copy().pick("mag", exclude="bads").crop(0.02, 0.08)
+    peak = response.times[response.data.std(axis=0).argmax()]
     evoked.crop(peak, peak)
     src = mne.setup_volume_source_space(pos=5.0, sphere=(*common.SPHERE_CENTRE, 0.085), exclude=5)
     model = SparseLocalizer(mne.make_forward_solution(evoked.info, None, src, common.sphere())).fit(
@@ -137,9 +138,11 @@ def _sparse(plan: Plan) -> pd.DataFrame:
     errors, seconds = np.array(
         [_correlated_pair(forward, plan.rng(1, i)) for i in plan.trials(20)]
     ).T
+    gap = max(_objective_gap(plan.rng(2, i)) for i in plan.trials(20))
     rows = {
-        "Largest gap to cvxpy's optimum": f"{max(_objective_gap(plan.rng(2, i)) for i in plan.trials(20)):.0e}",
-        "Two correlated dipoles, 6.15 mm grid: median and largest error": f"{np.median(errors):.1f} and {errors.max():.1f} mm",
+        "Largest gap to cvxpy's optimum": f"{gap:.0e}",
+        "Two correlated dipoles, 6.15 mm grid: median error": f"{np.median(errors):.1f} mm",
+        "The same: largest error of 20 pairs": f"{errors.max():.1f} mm",
         f"Slowest fit, {forward['nsource']:,} points": f"{seconds.max():.2f} s",
     }
     if not plan.quick:

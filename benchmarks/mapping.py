@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_srcica import ICACorticalMapper, make_template_forward
+from mne_srcica import ICACorticalMapper, SourceSpaceICA, make_template_forward
 from mne_srcica.core import selection
 from mne_srcica.core.inverse import INVERSES
 from mne_srcica.simulation import (
@@ -56,6 +56,7 @@ def _simulations(plan: Plan) -> pd.DataFrame:
         paper = ICACorticalMapper(forward, ica=ica, inverse="MNE", orientation="normal").fit(epochs)
         default = ICACorticalMapper(forward, ica=ica).fit(epochs)
         scores = score_sources(paper, epochs, truth)
+        ours = SourceSpaceICA(forward, 4 if count == 4 else 200).fit(epochs)
         rows.append(
             {
                 "Simulation": name,
@@ -63,6 +64,7 @@ def _simulations(plan: Plan) -> pd.DataFrame:
                 "Minimum norm": _listed(_peak_errors(paper, epochs, forward, truth), ".0f"),
                 "eLORETA": _listed(_peak_errors(default, epochs, forward, truth), ".0f"),
                 "Dipole": _listed(scores["error_mm"], ".0f"),
+                "SourceSpaceICA": _listed(score_sources(ours, epochs, truth)["error_mm"], ".0f"),
                 "Lowest ACC": round(paper.acc_[scores["component"]].min(), 3),
                 "Lowest correlation": round(scores["correlation"].min(), 3),
             }

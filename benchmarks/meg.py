@@ -40,7 +40,7 @@ def _tangential(position, angle: float) -> np.ndarray:
 
 
 def _clusters(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
-    """As in the paper, the maps are averaged over orientations, then compared with both clusters."""
+    """As in the paper, maps are averaged over orientations, then compared with the clusters."""
     blocks = [cluster_positions(common.meg_forward(), centre) for centre in CENTRES]
     maps, rows = {}, []
     for cases, freqs in ((("6 Hz", "10 Hz"), (6, 10)), (("Coherent", "Coherent"), (10, 10))):

@@ -25,7 +25,7 @@ _POWER_PEAKS = 5
 
 @dataclass(frozen=True)
 class Found:
-    """What a method gives for one source: its positions, and a map and correlation if it has them."""
+    """A method's positions for one source, and its map and correlation if it has them."""
 
     positions: np.ndarray
     values: np.ndarray | None = None

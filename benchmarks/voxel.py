@@ -61,8 +61,9 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
                     )
                 )
                 if others and wave == "steady":
-                    scalar = scalar_beamformer(raw, forward, source.pos, source.ori).get_data()[0]
-                    index = neural_activity_index(raw, forward, source.pos).get_data()[0]
+                    where = (raw, forward, source.pos)
+                    scalar = scalar_beamformer(*where, source.ori, reg=model.reg).get_data()[0]
+                    index = neural_activity_index(*where, reg=model.reg).get_data()[0]
                     table.append(
                         [
                             _snr_and_sir(courses[best], 1),
@@ -75,7 +76,7 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
             angles.append((case, wave, round(angle, 1), paper, round(correlation, 2), first))
     columns = ["Case", "Sinusoid", "Error (°)", "Paper (°)", "Correlation", "Ranked first"]
     yield "voxel_orientation", pd.DataFrame(angles, columns=columns)
-    snr, sir = np.median(table, axis=0).round(1).T
+    snr, sir = np.median(table, axis=0).round(2).T
     summary = {"Method": ["Voxel-ICA", "Scalar beamformer", "Neural activity index"], "SNR": snr}
     summary |= {"Paper's SNR": [7.1, 7.2, 1.5], "SIR": sir, "Paper's SIR": [11.5, 15.4, 2.2]}
     yield "voxel_interference", pd.DataFrame(summary)

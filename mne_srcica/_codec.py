@@ -103,7 +103,7 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "Image": (
         nib.spatialimages.SpatialImage,
         _image_parts,
-        lambda x: nib.Nifti1Image(*x, dtype=x[0].dtype),
+        lambda x: nib.Nifti1Image(x[0], x[1], dtype=x[0].dtype),
     ),
     "csr": (
         sparse.sparray | sparse.spmatrix,
@@ -148,9 +148,9 @@ class Writer:
                 return {tag: self.encode(take_apart(value))}
         if isinstance(value, list):
             return self._list(value)
-        for kind in type(value).__mro__:
-            if ESTIMATORS.get(kind.__name__) is kind:
-                return {"estimator": self.encode([kind.__name__, vars(value)])}
+        for base in type(value).__mro__:
+            if base in ESTIMATORS.values():
+                return {"estimator": self.encode([base.__name__, vars(value)])}
         raise TypeError(
             f"A value of type {type(value).__name__} cannot be saved. Use plain numbers, strings, "
             "arrays and MNE objects as parameters and attributes."

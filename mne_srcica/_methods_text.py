@@ -58,13 +58,15 @@ def methods_text(model: Any, selector: Any) -> tuple[str, list[str]]:
     if isinstance(model, SourceSpaceICA):
         sentences += [
             "Components were mapped by source-space ICA (Jonmohamadi et al. 2014a; Jonmohamadi and "
-            f"Jones 2016) with the {model.beamformer.upper()} beamformer and a regularisation of {model.reg:g}.",
+            f"Jones 2016) with the {model.beamformer.upper()} beamformer and a regularisation of "
+            f"{model.reg:g}.",
             dipoles,
         ]
     elif isinstance(model, ICACorticalMapper):
         sentences += [
             f"Their patterns were mapped with the {model.inverse} inverse, following Chan et al. "
-            f"2012, after {len(model.rejected_patterns_)} component(s) of outlying kurtosis had been dropped.",
+            f"2012, after {len(model.rejected_patterns_)} component(s) of outlying kurtosis had "
+            "been dropped.",
             dipoles,
         ]
     else:

@@ -137,9 +137,8 @@ def _run(args: argparse.Namespace) -> int:
     finished = result.recordings[result.recordings["status"] != "failed"]
     for name, status in zip(finished["recording"], finished["status"], strict=True):
         peaks = result.components[result.components["recording"] == name].set_index("component")
-        print(
-            f"\n{name} ({status}): {len(peaks)} components, {(~peaks['artifact']).sum()} from the brain"
-        )
+        n_brain = (~peaks["artifact"]).sum()
+        print(f"\n{name} ({status}): {len(peaks)} components, {n_brain} from the brain")
         if len(finished) <= _MOST_TABLES:
             print(readable_peaks(peaks).to_string(index=False))
         if args.report:

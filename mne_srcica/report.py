@@ -176,8 +176,7 @@ def _selection_steps(model: LocatedComponents, inst: Instance) -> list[str]:
         f"The data were sampled at {info['sfreq']:g} Hz, and span {info['highpass']:g} to "
         f"{info['lowpass']:g} Hz. The fit used {model.n_samples_:,} samples of "
         f"{describe_channels(info)} channels.",
-        unused
-        and f"Channels left out as bad, flat, not picked or not in the forward: {', '.join(unused)}.",
+        unused and f"Left out as bad, flat, not picked or not in the forward: {', '.join(unused)}.",
         counts and "Annotations: " + ", ".join(f"{text} ({n})" for text, n in counts.items()) + ".",
         info["projs"]
         and "Projectors applied: " + ", ".join(p["desc"] for p in info["projs"]) + ".",

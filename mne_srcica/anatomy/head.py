@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import nibabel as nib
@@ -14,7 +14,7 @@ from ..core.checks import check_option
 from ..core.memory import require_memory
 from .frames import METRES_TO_MM, read_mri_to_mni
 
-AnyEstimate = (
+AnyEstimate: TypeAlias = (
     mne.SourceEstimate
     | mne.VolSourceEstimate
     | mne.MixedSourceEstimate
@@ -103,7 +103,7 @@ class Head:
         return apply_trans(np.linalg.inv(frame) @ np.diag([-1, 1, 1, 1]) @ frame, self.positions)
 
     def make_stc(self, data: np.ndarray, tmin: float = 0.0, tstep: float = 1.0) -> AnyEstimate:
-        """Wrap (points, columns) or (points, 3, columns) in the class that fits the source space."""
+        """Wrap (points, columns) or (points, 3, columns) in the source space's own class."""
         kind = _CLASSES[self.src.kind][data.ndim == 3]
         return kind(data, [part["vertno"].copy() for part in self.src], tmin, tstep, self.subject)
 

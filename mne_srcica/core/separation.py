@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -49,7 +50,8 @@ class Separation:
 
 
 def _covariance(segments: list[np.ndarray]) -> np.ndarray:
-    return sum(segment @ segment.T for segment in segments) / sum(s.shape[1] for s in segments)
+    total: Any = sum(segment @ segment.T for segment in segments)
+    return total / sum(segment.shape[1] for segment in segments)
 
 
 def separate(

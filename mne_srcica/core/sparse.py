@@ -100,7 +100,7 @@ def _newton_step(
     # The derivative of M y with respect to each variance: (variances, dimensions, columns).
     slopes = np.concatenate([gain.swapaxes(1, 2) @ (gain @ dual), dual[None]])
     gradient = (costs - np.tensordot(slopes, dual, axes=2)) / 2
-    halves = solve_triangular(factor[0], np.hstack(slopes), lower=True)
+    halves = solve_triangular(factor[0], np.hstack(list(slopes)), lower=True)
     halves = halves.reshape(len(data), len(slopes), -1).swapaxes(0, 1).reshape(len(slopes), -1)
     scales = np.linalg.norm(halves, axis=1)
     halves /= scales[:, None]

@@ -177,8 +177,9 @@ class AALComponentSelector(Estimator):
     def _check_params(self, model: Any) -> None:
         if not isinstance(model, LocatedComponents):
             raise TypeError(
-                f"fit takes a fitted SourceSpaceICA or ICACorticalMapper, got {type(model).__name__}. "
-                "Map an MNE ICA first: ICACorticalMapper(ica=ica).fit(inst)."
+                "fit takes a fitted SourceSpaceICA or ICACorticalMapper, got "
+                f"{type(model).__name__}. Map an MNE ICA first: "
+                "ICACorticalMapper(ica=ica).fit(inst)."
             )
         check_is_fitted(model)
         for name in ("dominant_share", "extended_share", "active_share"):

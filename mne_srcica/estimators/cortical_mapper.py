@@ -149,7 +149,7 @@ class ICACorticalMapper(LocatedComponents):
         setup = Setup(
             self.forward, self.noise_cov, None, self.rank, self.subject, self.subjects_dir
         )
-        span = {
+        span: dict[str, Any] = {
             "start": start,
             "stop": stop,
             "decim": decim,

@@ -128,12 +128,12 @@ class SparseLocalizer(Estimator):
                     raise ValueError("Patterns have no time axis. Leave tmin and tmax as None.")
                 info, names = inst.info_, choose_channels(inst.info_, picks, setup.others)
                 data = inst.patterns_.T[[inst.ch_names_.index(name) for name in names]]
-                window, timing = slice(None), (0.0, 1.0)
+                window, timing = np.ones(data.shape[1], dtype=bool), (0.0, 1.0)
             else:
                 if isinstance(inst := loaded(inst), mne.io.BaseRaw):
                     raise TypeError(
-                        "SparseLocalizer fits an Evoked, Epochs or a fitted decomposition, got Raw. "
-                        "Average it first, or fit a SourceSpaceICA and pass that."
+                        "SparseLocalizer fits an Evoked, Epochs or a fitted decomposition, got "
+                        "Raw. Average it first, or fit a SourceSpaceICA and pass that."
                     )
                 window = window_mask("(tmin, tmax)", (tmin, tmax), inst.times)
                 read = read_recording(inst, picks=picks, others=setup.others, least_samples=1)
@@ -181,10 +181,9 @@ class SparseLocalizer(Estimator):
         self._points = np.unique(np.concatenate([points for points, _, _ in found]))
         self._moments = np.zeros((len(self._points), 3, data.shape[1]))
         for points, columns, moments in found:
-            self._moments[np.ix_(np.searchsorted(self._points, points), range(3), columns)] = (
-                moments
-            )
-        summary = np.array(figures).T if one_by_one else map(float, figures[0])
+            rows = np.searchsorted(self._points, points)
+            self._moments[np.ix_(rows, np.arange(3), columns)] = moments
+        summary: Any = np.array(figures).T if one_by_one else map(float, figures[0])
         self.residual_variance_, self.penalty_, self.objective_ = summary
 
     def _summary(self) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """Which channels are used, and whether a later recording still matches them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -12,7 +12,7 @@ from ..anatomy.electrodes import named_reference
 from ..core.checks import list_names
 from ..core.whitening import projector
 
-Instance = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
+Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 DATA_TYPES = ("mag", "grad", "eeg")
 _SAME_PROJECTOR = 1e-3
 

@@ -29,9 +29,10 @@ def read_file(path: Path) -> Instance:
     except MemoryError:
         raise
     except Exception as error:
+        cause = " ".join(str(error).split())[:300]
         raise ValueError(
-            f"Cannot read {path} ({type(error).__name__}: {' '.join(str(error).split())[:300]}). It "
-            "must be a whole file that mne.io.read_raw reads, or epochs in FIF or EEGLAB format."
+            f"Cannot read {path} ({type(error).__name__}: {cause}). It must be a whole file "
+            "that mne.io.read_raw reads, or epochs in FIF or EEGLAB format."
         ) from error
 
 

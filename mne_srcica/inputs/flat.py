@@ -1,5 +1,7 @@
 """Flat channels and trials: a dead electrode is no measurement of zero volts."""
 
+from typing import Any
+
 import mne
 import numpy as np
 
@@ -30,7 +32,7 @@ def find_reference(info: mne.Info, flat: np.ndarray, cov: np.ndarray) -> np.ndar
     Its zeros are data. It shows in its neighbours, which are quieter than the cap as a whole.
     """
     eeg = np.flatnonzero(channel_types(info) == "eeg")
-    is_flat = flat.all(axis=0)[eeg]
+    is_flat: Any = flat[:, eeg].all(axis=0)
     reference = np.zeros(len(cov), dtype=bool)
     positions = sensor_positions(info, eeg)
     if info["custom_ref_applied"] and is_flat.sum() == 1 and np.isfinite(positions).all():
@@ -53,7 +55,7 @@ def resolve_flat(
     """
     if flat.all():
         raise ValueError("There are no usable channels: every channel is flat. Check the data.")
-    skip = np.zeros(len(flat), dtype=bool)
+    skip: Any = np.zeros(len(flat), dtype=bool)
     share = flat[~flat.all(axis=1)].mean(axis=0)  # padding with zeros says nothing of a channel
     drop = share > (_MOST_TRIALS_SKIPPED if are_trials else _MOST_TIME_FLAT)
     if are_trials:

@@ -172,7 +172,7 @@ def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:
     """Return the moments, and the peak-to-peak range of each trial or each two seconds."""
     n_channels = len(samples.info["ch_names"])
     total, products = np.zeros(n_channels), np.zeros((n_channels, n_channels))
-    offset = None
+    offset: Any = None
     are_trials = isinstance(samples.inst, mne.BaseEpochs)
     ranges: list[np.ndarray] = []
     for piece, data in samples.blocks("Measuring the covariance"):

@@ -67,10 +67,11 @@ def standardize(inst: Instance, montage: Any, forward: mne.Forward | None = None
     if names and montage is not None and len(matched) < len(names) / 2:
         # A few names match by chance: BioSemi's C3, for one, is not the C3 of the 10-20 system.
         if forward is None:
+            unknown = list_names([name for name in names if name not in matched])
             raise ValueError(
                 f"There are no sensor positions: only {len(matched)} of {len(names)} EEG channel "
-                f"names match {source} names (not {list_names([n for n in names if n not in matched])}). "
-                "Give the cap's montage by name or as a file (--montage)."
+                f"names match {source} names (not {unknown}). Give the cap's montage by name or "
+                "as a file (--montage)."
             )
         montage = None
 

@@ -38,7 +38,7 @@ def contrast_covariances(
     inst, parts = recording.samples.inst, []
     for name, window in (("active", active), ("control", control)):
         inside = np.flatnonzero(window_mask(name, window, inst.times))
-        span = {"start": int(inside[0]), "stop": int(inside[-1]) + 1}
-        parts.append(read_recording(inst, channels=recording.info["ch_names"], **span))
+        names, first, last = recording.info["ch_names"], int(inside[0]), int(inside[-1])
+        parts.append(read_recording(inst, channels=names, start=first, stop=last + 1))
     shift = parts[0].mean - parts[1].mean
     return parts[0].cov + np.outer(shift, shift), parts[1].cov

@@ -8,10 +8,9 @@ from mne.transforms import apply_trans
 
 from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..anatomy.template_files import get_template_subjects_dir
-from ..core.lead_field import unit_rows
 from ..core.checks import check_option
+from ..core.lead_field import unit_rows
 from ..estimators.base import make_rng
-from ..inputs.channels import pick_info
 from .backgrounds import colour, dipole_covariance
 from .planting import Source, plant_sources
 

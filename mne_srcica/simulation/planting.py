@@ -156,7 +156,8 @@ def plant_sources(
         waveform = np.asarray(source.waveform, dtype=float)
         if waveform.shape[-1] != len(inst.times):
             raise ValueError(
-                f"A waveform has {waveform.shape[-1]} samples; give it the recording's {len(inst.times)}."
+                f"A waveform has {waveform.shape[-1]} samples; give it the recording's "
+                f"{len(inst.times)}."
             )
         if source.snr is not None:
             waveform = (

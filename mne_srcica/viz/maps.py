@@ -105,7 +105,7 @@ def plot_slices(view: ComponentView, index: int, threshold: float, axes: Any, sh
         axes=ax,
     )
     display.frame_axes.figure.axes[-1].set_title(view.units, fontsize=8)
-    place = {"transform": ax.transAxes, "ha": "center", "clip_on": False}
+    place: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "clip_on": False}
     ax.text(0.5, 1.09, view.title(index), fontweight="bold", fontsize=12, **place)
     ax.text(0.5, 1.02, view.details(index), fontsize=10, **place)
     return finish(ax, show)
