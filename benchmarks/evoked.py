@@ -119,7 +119,8 @@ def _correlated_pair(forward: mne.Forward, rng: np.random.Generator) -> tuple[fl
     return 1000 * max(errors), seconds
 
 
-def _ctf_distance() -> float:
+def ctf_distance() -> float:
+    """Return the distance (mm) from the strongest point to MNE's dipole, at the first peak."""
     raw = mne.io.read_raw(common.data_folder() / "ctf/ctf151_somato_raw.fif", preload=True)
     evoked = mne.EvokedArray(raw.get_data(), raw.info, tmin=-0.05).apply_baseline((None, -0.005))
     response = evoked.copy().pick("mag", exclude="bads").crop(0.02, 0.08)
@@ -146,7 +147,7 @@ def _sparse(plan: Plan) -> pd.DataFrame:
         f"Slowest fit, {forward['nsource']:,} points": f"{seconds.max():.2f} s",
     }
     if not plan.quick:
-        rows["CTF somatosensory average: distance to fit_dipole"] = f"{_ctf_distance():.1f} mm"
+        rows["CTF somatosensory average: distance to fit_dipole"] = f"{ctf_distance():.1f} mm"
     return pd.DataFrame(rows.items(), columns=["Measure", "Result"])
 
 

@@ -10,7 +10,6 @@ from joblib import Parallel, delayed
 from mne.preprocessing import infomax
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import kurtosis, ortho_group
-from sklearn.exceptions import ConvergenceWarning
 
 from .checks import check_count, check_number, check_option
 from .lead_field import unit_rows
@@ -23,6 +22,7 @@ METHODS = {"spectral": 1e-3, "picard": 1e-4, "infomax": 1e-12, "fastica": 1e-4, 
 _SOBI_LAGS, _START_LAGS = 32, 8
 _RESAMPLED_SECONDS = 2.0
 _LEAST_BLOCKS = 8
+_FIXED_POINT_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -85,33 +85,33 @@ def separate(
 def _higher_order(
     data: np.ndarray, start: np.ndarray, solver: Solver, seed: int
 ) -> tuple[np.ndarray, int, bool]:
-    """Run a library's ICA. Each has its own way to report that it did not converge."""
+    """Run a library's ICA. Each tells that it did not converge by reaching its limit."""
     from picard import picard
     from sklearn.decomposition import fastica
 
-    limits = {"max_iter": solver.max_iter, "return_n_iter": True}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        if solver.method == "picard":
-            _, unmixing, _, n_iter = picard(
-                data,
-                ortho=False,
-                extended=True,
-                whiten=False,
-                w_init=start,
-                tol=solver.tol,
-                **limits,
-            )
-        elif solver.method == "fastica":
-            _, unmixing, _, n_iter = fastica(
-                data.T, whiten=False, w_init=start, tol=solver.tol, **limits
-            )
-        else:
-            unmixing, n_iter = infomax(
-                data.T, extended=True, w_change=solver.tol, rng=seed, verbose="error", **limits
-            )
-    failed = any(w.category is ConvergenceWarning or "converge" in str(w.message) for w in caught)
-    return unmixing, int(n_iter), not failed and n_iter < solver.max_iter
+    common = {"whiten": False, "tol": solver.tol, "return_n_iter": True}
+    unmixing, n_iter, limit = start, 0, solver.max_iter
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*did not converge")
+        if solver.method == "infomax":
+            settings = {"w_change": solver.tol, "max_iter": limit, "return_n_iter": True}
+            unmixing, n_iter = infomax(data.T, extended=True, rng=seed, verbose="error", **settings)
+            return unmixing, int(n_iter), n_iter < limit
+        if solver.method == "fastica":
+            first = min(limit, _FIXED_POINT_STEPS)
+            _, unmixing, _, n_iter = fastica(data.T, w_init=start, max_iter=first, **common)
+            if n_iter < first or first == limit:
+                return unmixing, int(n_iter), n_iter < limit
+        # On real data FastICA often cycles for ever. Orthogonal Picard has the same solutions.
+        _, unmixing, _, steps = picard(
+            data,
+            ortho=solver.method == "fastica",
+            extended=True,
+            w_init=unmixing,
+            max_iter=limit - n_iter,
+            **common,
+        )
+    return unmixing, int(n_iter + steps + 1), n_iter + steps + 1 < limit
 
 
 def kurtosis_outliers(sources: np.ndarray, threshold: float) -> np.ndarray:

@@ -139,12 +139,22 @@ class ERPDenoiser(Components):
             )
             filters, patterns = arrange(result.unmixing @ reducer, space, recording.cov)
             self._store(recording, *_with_reference(recording, filters, patterns))
-            self.mean_ = np.zeros_like(self.mean_)  # an offset is weighed like any slow wave
+            # A mean that is small is weighed like any slow wave; a DC offset would drown them.
+            spread = np.sum(space.scaler @ recording.cov * space.scaler)
+            self._has_offsets = bool(np.sum((space.scaler @ self.mean_) ** 2) > spread)
+            self.mean_ = self.mean_ * self._has_offsets
             self.n_iter_, self.times_ = result.n_iter, epochs.times.copy()
             sizes = np.linalg.norm(self.patterns_ @ space.scaler.T, axis=1)
-            self._weigh(self.transform(epochs)[trials], epochs.events[trials, 2], sizes)
+            self._weigh(self._sources(epochs)[trials], epochs.events[trials, 2], sizes)
             logger.info(f"Keeping most of components {self.kept_components_}")
         return self
+
+    def _offsets(self, data: np.ndarray) -> np.ndarray:
+        return data.mean(axis=-1, keepdims=True) * self._has_offsets
+
+    def _sources(self, inst: Instance) -> np.ndarray:
+        sources = self.transform(inst)
+        return sources - self._offsets(sources)
 
     def _weigh(self, sources: np.ndarray, conditions: np.ndarray, sizes: np.ndarray) -> None:
         self._average = average = sources.mean(axis=0)
@@ -177,7 +187,8 @@ class ERPDenoiser(Components):
         """Denoise trials or their average, in place.
 
         Every trial goes through the same linear filter, so ``apply(epochs)["a"].average()``
-        equals ``apply(epochs["a"].average())``. Channels that were not fitted are not changed.
+        equals ``apply(epochs["a"].average())``. Channels that were not fitted are not changed,
+        and neither are DC offsets, if the fitted trials had them.
 
         Parameters
         ----------
@@ -205,13 +216,12 @@ class ERPDenoiser(Components):
             )
         kept, removed = self._choice(include, exclude)
         with log_level(self.verbose):
-            sources = self.transform(inst)
+            sources = self._sources(inst)
             sources = sources if len(kept) else self._weighted(sources)
             sources[..., removed, :] = 0
             mixing = patterns_for(inst, self.info_, self.patterns_).T
-        change_in_place(
-            inst, match_channels(inst.info, self.info_), lambda _, t: mixing @ sources[..., t]
-        )
+        picks = match_channels(inst.info, self.info_)
+        change_in_place(inst, picks, lambda data, _: mixing @ sources + self._offsets(data))
         return inst
 
     def get_evoked(self, epochs: mne.BaseEpochs) -> mne.Evoked:

@@ -13,6 +13,7 @@ from ..anatomy.head import AnyEstimate
 from ..core import sparse
 from ..core.checks import check_count, check_number
 from ..core.lead_field import unit_rows
+from ..core.whitening import eigh_descending
 from ..inputs.channels import choose_channels
 from ..inputs.problem import Problem, Setup
 from ..inputs.recording import loaded, read_recording, trial_array
@@ -20,6 +21,8 @@ from ..inputs.windows import window_mask
 from .base import Estimator
 from .components import Components
 from .peaks import ORIENTATION, POSITION, with_anatomy
+
+_LEAST_SMOOTH = 0.8  # of a field's power, in the directions that brain sources favour
 
 
 class SparseLocalizer(Estimator):
@@ -143,7 +146,10 @@ class SparseLocalizer(Estimator):
                 data = trial_array(inst)[np.ix_(trials, rows)].mean(axis=0)
                 timing = (float(inst.times[window][0]), 1 / info["sfreq"])
             problem = setup.pose(info, names, data @ data.T / data.shape[1], restrict=False)
-            self._solve(problem, problem.space.whitener @ data[:, window], of_patterns)
+            data = problem.space.whitener @ data
+            if not of_patterns:
+                data = _without_offsets(data, inst.times, problem.lead_field.gain)
+            self._solve(problem, data[:, window], of_patterns)
         self._head, self._timing, self._of_patterns = problem.head, timing, of_patterns
         self.ch_names_ = list(names)
         return self
@@ -251,3 +257,20 @@ class SparseLocalizer(Estimator):
         with log_level(self.verbose):
             head = self._head.registered(subject, subjects_dir)
             return with_anatomy(table.iloc[order].reset_index(drop=True), head, atlas)
+
+
+def _without_offsets(data: np.ndarray, times: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Subtract a baseline that outweighs the response, and is too rough to come from the brain."""
+    baseline = times < 0 if times[0] < 0 <= times[-1] else np.ones(len(times), dtype=bool)
+    offset = data[:, baseline].mean(axis=1, keepdims=True)
+    if len(times) == 1 or np.mean(offset**2) <= np.mean((data - offset) ** 2):
+        return data
+    rows = gain.reshape(-1, len(data))
+    favoured = eigh_descending(rows.T @ rows)[1][:, : len(data) // 3 + 1]
+    if np.sum((favoured.T @ offset) ** 2) >= _LEAST_SMOOTH * np.sum(offset**2):
+        return data
+    warn(
+        f"The data have DC offsets, so the mean from {times[0]:g} to {times[baseline][-1]:g} s "
+        "is subtracted. To choose the baseline yourself, call inst.apply_baseline first."
+    )
+    return data - offset
