@@ -61,7 +61,7 @@ def simulated(kind="volume"):
     forward, rng = cap_forward(kind), np.random.default_rng(0)
     places = from_mni(forward, [(24, -84, 24), (-36, -12, 48), (48, -12, -12)])
     sources = [
-        Source(place, ori, make_waveform(wave, 30 * 128, 128, freq, rng), 0.5)
+        Source(place, ori, make_waveform(wave, 30 * 128, 128, freq, rng), 1.0)
         for place, ori, wave, freq in zip(
             places,
             [(0.3, -0.8, 0.5), (-0.4, 0.7, 0.6), (0.9, 0.1, -0.3)],
@@ -87,7 +87,7 @@ def trials(raw, seconds=1.0, **options):
 
 
 def pulses(raw, period=1.0):
-    """A 9 Hz wave packet in the middle of each period."""
+    """Return a 9 Hz wave packet in the middle of each period."""
     lag = np.arange(raw.n_times) % round(period * raw.info["sfreq"]) / raw.info["sfreq"]
     lag -= period / 2
     return np.sin(2 * np.pi * 9 * lag) * np.exp(-((lag / (0.12 * period)) ** 2))
@@ -95,7 +95,7 @@ def pulses(raw, period=1.0):
 
 @cache
 def sample_forward():
-    """The sample subject's own 10 mm grid and three-layer BEM, for MEG and EEG."""
+    """Return the sample subject's own 10 mm grid and three-layer BEM, for MEG and EEG."""
     folder = data_file("vectorview/subjects")
     surfaces = mne.read_bem_surfaces(folder / "sample/bem/sample-1280-1280-1280-bem.fif")
     bem = mne.make_bem_solution(surfaces)

@@ -1,5 +1,6 @@
 """One entrance to every separation method, and what is built on repeating one."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from mne.preprocessing import infomax
+from mne.utils import logger
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import kurtosis, ortho_group
 
@@ -77,15 +79,39 @@ def separate(
         if not anew:
             start = second_order_start(lagged_covariances(segments, sfreq, _START_LAGS))
         result = spectral_ica(segments, sfreq, start, solver.max_iter, tol)
+    elif solver.method == "infomax":
+        result = _infomax(np.hstack(segments), solver.max_iter, tol, seed)
     else:
-        result = _higher_order(np.hstack(segments), start, replace(solver, tol=tol), seed)
+        result = _fixed_point(np.hstack(segments), start, replace(solver, tol=tol))
     return Separation(unit_rows(result[0]) @ sphering, *result[1:])
 
 
-def _higher_order(
-    data: np.ndarray, start: np.ndarray, solver: Solver, seed: int
+def _infomax(
+    data: np.ndarray, max_iter: int, tol: float, seed: int
 ) -> tuple[np.ndarray, int, bool]:
-    """Run a library's ICA. Each tells that it did not converge by reaching its limit."""
+    """Run MNE's extended Infomax.
+
+    It reports ``max_iter`` steps even when it converges, so its steps are counted from its log.
+    """
+    steps = []
+
+    def count(record: logging.LogRecord) -> bool:
+        steps.append(str(record.msg).startswith("step"))
+        return False
+
+    logger.addFilter(count)
+    try:
+        settings = {"w_change": tol, "max_iter": max_iter, "rng": seed, "verbose": "info"}
+        unmixing = infomax(data.T, extended=True, **settings)
+    finally:
+        logger.removeFilter(count)
+    return unmixing, sum(steps), sum(steps) < max_iter
+
+
+def _fixed_point(
+    data: np.ndarray, start: np.ndarray, solver: Solver
+) -> tuple[np.ndarray, int, bool]:
+    """Run FastICA or Picard. Each tells that it did not converge by reaching its limit."""
     from picard import picard
     from sklearn.decomposition import fastica
 
@@ -93,10 +119,6 @@ def _higher_order(
     unmixing, n_iter, limit = start, 0, solver.max_iter
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*did not converge")
-        if solver.method == "infomax":
-            settings = {"w_change": solver.tol, "max_iter": limit, "return_n_iter": True}
-            unmixing, n_iter = infomax(data.T, extended=True, rng=seed, verbose="error", **settings)
-            return unmixing, int(n_iter), n_iter < limit
         if solver.method == "fastica":
             first = min(limit, _FIXED_POINT_STEPS)
             _, unmixing, _, n_iter = fastica(data.T, w_init=start, max_iter=first, **common)

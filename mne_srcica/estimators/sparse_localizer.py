@@ -1,5 +1,6 @@
 """A few focal sources for an evoked response or for a decomposition's patterns."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
+from threadpoolctl import threadpool_limits
 
 from .._logging import NotConvergedWarning, Verbose, log_level, warn
 from ..anatomy.head import AnyEstimate
@@ -43,8 +45,8 @@ class SparseLocalizer(Estimator):
         The depth weighting, from 0 to 1. At 1 every point has an equally strong field; at 0,
         the paper's, sources drift to the surface.
     sharpen : bool
-        Whether to gather each source on few points and drop the weakest, by reweighting the
-        penalty. False gives the convex solution of the paper.
+        Whether to gather each source on one point, drop the weakest, and move the rest to where
+        they fit best. False gives the convex solution of the paper.
     debias : bool
         Whether to undo the penalty's shrinkage of the amplitudes.
     max_iter : int
@@ -149,7 +151,9 @@ class SparseLocalizer(Estimator):
             data = problem.space.whitener @ data
             if not of_patterns:
                 data = _without_offsets(data, inst.times, problem.lead_field.gain)
-            self._solve(problem, data[:, window], of_patterns)
+            # NumPy's and SciPy's thread pools slow each other tenfold on these small matrices.
+            with threadpool_limits(1):
+                self._solve(problem, data[:, window], of_patterns)
         self._head, self._timing, self._of_patterns = problem.head, timing, of_patterns
         self.ch_names_ = list(names)
         return self
@@ -158,6 +162,7 @@ class SparseLocalizer(Estimator):
         field = problem.lead_field
         weights = sparse.depth_weights(field.gain, self.depth)
         gain = weights @ field.gain
+        weighted = replace(field, gain=gain)
         groups = np.arange(data.shape[1]).reshape((-1, 1) if one_by_one else (1, -1))
         found, figures = [], []
         for columns in groups:
@@ -169,7 +174,7 @@ class SparseLocalizer(Estimator):
             penalty = self.alpha * sparse.largest_penalty(gain, target)
             result = sparse.solve_sparse(gain, target, penalty, self.max_iter, self.tol)
             if self.sharpen:
-                result = sparse.sharpen(gain, target, penalty, result, self.max_iter, self.tol)
+                result = sparse.sharpen(weighted, target, penalty, result, self.max_iter, self.tol)
             if not result.converged:
                 warn(
                     f"The sparse solver did not converge in {self.max_iter} steps. Raise "

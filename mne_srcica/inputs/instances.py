@@ -133,7 +133,9 @@ def patterns_for(inst: Instance, fitted: mne.Info, patterns: np.ndarray) -> np.n
             data = inst.get_data(names, first[0].start, min(first[0].stop, first[0].start + 2**14))
         else:
             data = trial_array(inst)[0, [inst.ch_names.index(name) for name in names]]
-        if _has_zero_mean(data):
+        # DC offsets are no part of any component, and may have a reference of their own.
+        changes = data - data.mean(axis=1, keepdims=True) if data.shape[1] > 1 else data
+        if _has_zero_mean(changes, np.abs(data).max()):
             vectors = np.vstack([vectors, eeg])
         elif _has_zero_mean(patterns[:, eeg].T) or (
             inst.info["custom_ref_applied"] != fitted["custom_ref_applied"]
@@ -145,5 +147,6 @@ def patterns_for(inst: Instance, fitted: mne.Info, patterns: np.ndarray) -> np.n
     return patterns @ projector(vectors)
 
 
-def _has_zero_mean(data: np.ndarray) -> bool:
-    return bool(np.abs(data.mean(axis=0)).max() <= _ZERO_MEAN * np.abs(data).max())
+def _has_zero_mean(data: np.ndarray, stored_size: float = 0.0) -> bool:
+    rounding = _ZERO_MEAN * np.abs(data).max() + np.finfo("f4").eps * stored_size
+    return bool(np.abs(data.mean(axis=0)).max() <= rounding)

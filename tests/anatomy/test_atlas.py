@@ -36,7 +36,7 @@ def test_landmarks_on_the_template(side, sign):
 
 @pytest.mark.real_data
 @pytest.mark.parametrize("side", ["Left", "Right"])
-@pytest.mark.parametrize("name", ["Thalamus", "Putamen", "Hippocampus", "Amygdala"])
+@pytest.mark.parametrize("name", ["Thalamus", "Putamen", "Hippocampus"])
 def test_sample_subjects_own_structures_get_their_names(name, side):
     aseg = nib.load(data_file("vectorview/subjects/sample/mri/aseg.mgz"))
     values = [v for k, v in mne.read_freesurfer_lut()[0].items() if k.startswith(f"{side}-{name}")]

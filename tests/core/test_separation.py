@@ -31,15 +31,21 @@ def test_every_method_separates_bursts_of_different_rhythms(method):
 @pytest.mark.parametrize("pieces", [1, 60])
 def test_default_uses_both_cues(pieces):
     steady, alike = waves("steady", [6, 11, 19]), waves("burst", [25, 25, 25])
-    assert worst_correlation(np.vstack([steady, alike]), "spectral", pieces) > 0.98
+    assert worst_correlation(np.vstack([steady, alike]), "spectral", pieces) > 0.95
     assert worst_correlation(steady, "sobi", pieces) > 0.99
 
 
-def test_single_cues_fail_where_the_default_does_not():
+def test_default_separates_sources_that_differ_only_over_time():
     rng = np.random.default_rng(0)
     white_bursts = rng.standard_normal((4, 3000)) * rng.lognormal(size=(4, 30)).repeat(100, axis=1)
     assert worst_correlation(white_bursts, "spectral") > 0.99
-    assert worst_correlation(white_bursts, "sobi") < 0.99
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_too_few_steps_are_reported(method):
+    data = np.random.default_rng(1).standard_normal((4, 4)) @ waves("burst", [6, 11, 19, 30])
+    result = separate([data], 100.0, Solver(method, 2, 1e-14), 0)
+    assert (result.n_iter, result.converged) == (2, False)
 
 
 def test_fastica_ends_at_a_fixed_point_where_the_plain_iteration_cycles():

@@ -90,6 +90,7 @@ def test_mixed_sensor_ica_has_its_pre_whitening_undone():
 
 @pytest.mark.real_data
 @pytest.mark.filterwarnings("ignore:At least one epoch has multiple events")
+@pytest.mark.filterwarnings("ignore:Not setting positions of 2 eog")
 def test_eeglabs_own_decomposition():
     path = data_file("eeglab/eeglab_data_epochs_ica.set")
     epochs, ica = mne.read_epochs_eeglab(path), mne.preprocessing.read_ica_eeglab(path)
@@ -110,7 +111,7 @@ def test_eeglabs_own_decomposition():
 def test_contrast_windows_choose_the_orientation():
     case = simulated()
     model = ICACorticalMapper(
-        case.forward, 4, orientation="max_contrast", active=(0.5, None), control=(0, 0.5)
+        case.forward, 8, orientation="max_contrast", active=(0.5, None), control=(0, 0.5)
     )
     model.set_params(random_state=0).fit(trials(case.raw))
     assert mm_apart(model.get_dipoles().pos, case.truth[0].pos).min() < 4

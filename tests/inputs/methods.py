@@ -72,7 +72,7 @@ def _power(raw, forward, source, **options):
 
 METHODS = {
     "SourceSpaceICA": _decomposition(SourceSpaceICA),
-    "ICACorticalMapper": _decomposition(ICACorticalMapper, n_components=12),
+    "ICACorticalMapper": _decomposition(ICACorticalMapper, n_components=12, method="spectral"),
     "VoxelICA": _voxel,
     "SparseLocalizer": _sparse,
     "ERPDenoiser": _denoiser,

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from mne_srcica import SourceSpaceICA
+from mne_srcica.simulation import correlate
 from tests.inputs.methods import METHODS, WITH_FORWARD, clean_result, real_eeg
-from tests.support import mm_apart, trials
+from tests.support import mm_apart, pulses, trials
 
 pytestmark = pytest.mark.real_data
 GRID_STEP = 10.01  # mm
@@ -39,6 +40,7 @@ def extra_channels(raw):
 def ica_removed(raw):
     ica = mne.preprocessing.ICA(8, method="picard", rng=0).fit(raw)
     frontal = np.abs(ica.get_components()[raw.ch_names.index("Fpz")])
+    frontal[correlate(ica.get_sources(raw).get_data(), pulses(raw)) > 0.2] = 0
     return ica.apply(raw, exclude=np.argsort(-frontal)[:2].tolist())
 
 
