@@ -50,7 +50,7 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
 
     found = pd.DataFrame(rows, columns=["Case", "origin", "stability"])
     table = pd.crosstab(found["Case"], found["origin"]).reindex(
-        columns=["brain", "eye", "channel", "unclear"], fill_value=0
+        columns=["brain", "eye", "muscle", "channel", "unclear"], fill_value=0
     )
     table["Median stability"] = found.groupby("Case")["stability"].median().round(2)
     yield "trust", table.reset_index()

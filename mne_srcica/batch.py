@@ -2,14 +2,15 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from joblib.externals.loky import BrokenProcessPool
 from mne.utils import logger
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +20,7 @@ from .pipeline import Settings, analyse, write_results
 from .results_folder import ResultsFolder, make_record
 
 _CONNECT_SECONDS = 10
+_KILLED = "Its worker was killed, perhaps for lack of memory."
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def run_batch(
     **settings
         ``l_freq`` (1 Hz) and ``h_freq`` (45 Hz), either of which may be None; ``montage``, as a
         name or a path; ``forward`` and ``noise_cov``, as paths; and ``n_components``, ``method``,
-        ``n_init``, ``random_state`` (0), ``subject`` and ``subjects_dir``, as in
+        ``n_init`` (5), ``random_state`` (0), ``subject`` and ``subjects_dir``, as in
         :class:`SourceSpaceICA`.
 
     Returns
@@ -174,16 +176,21 @@ def _run_one(job: _Job, in_worker: bool) -> _Outcome:
 
 
 def _run_all(jobs: list[_Job], n_jobs: int | None, scheduler: str | None) -> Iterator[_Outcome]:
+    if jobs and scheduler is not None:
+        return _run_on_cluster(jobs, n_jobs, scheduler)
+    if n_jobs in (None, 1):
+        return (_run_one(job, False) for job in jobs)
+    return _run_in_processes(jobs, effective_n_jobs(n_jobs))
+
+
+def _run_in_processes(jobs: list[_Job], count: int) -> Iterator[_Outcome]:
     """Yield each job's outcome.
 
     A worker that dies takes the others' running jobs with it. Those jobs are then run one by
     one, which finds the culprit, and the rest go on in parallel.
     """
-    if not jobs or (scheduler is None and n_jobs in (None, 1)):
-        yield from (_run_one(job, False) for job in jobs)
-        return
     pending, n_suspects = {job.name: job for job in jobs}, 0
-    with _workers(n_jobs, scheduler) as (count, deaths):
+    with parallel_config("loky", inner_max_num_threads=1):
         while pending:
             batch = list(pending.values())[: 1 if n_suspects else None]
             n_suspects = max(n_suspects - 1, 0)
@@ -195,38 +202,58 @@ def _run_all(jobs: list[_Job], n_jobs: int | None, scheduler: str | None) -> Ite
                 for outcome in parallel(delayed(_run_one)(job, True) for job in batch):
                     del pending[outcome[0]]
                     yield outcome
-            except deaths:
+            except BrokenProcessPool:
                 if len(batch) > 1:
                     n_suspects = 2 * count
                     continue
                 del pending[batch[0].name]
-                yield batch[0].name, "failed", "Its worker was killed, perhaps for lack of memory."
+                yield batch[0].name, "failed", _KILLED
 
 
-@contextmanager
-def _workers(n_jobs: int | None, scheduler: str | None) -> Iterator[tuple[int, type[Exception]]]:
-    """Choose joblib's backend; yield its number of workers, and its error for a dead one."""
-    if scheduler is None:
-        from joblib.externals.loky import BrokenProcessPool
+def _run_on_cluster(jobs: list[_Job], n_jobs: int | None, scheduler: str) -> Iterator[_Outcome]:
+    """Yield each job's outcome. A job whose worker died is tried once more, alone.
 
-        with parallel_config("loky", inner_max_num_threads=1):
-            yield effective_n_jobs(n_jobs), BrokenProcessPool
-        return
+    joblib's Dask backend is not used, since it waits for ever for a job whose worker was killed.
+    """
+    with _connect(scheduler) as client:
+        from distributed import KilledWorker, as_completed
+
+        waiting, suspects = deque(jobs), deque[_Job]()
+        width = len(jobs) if n_jobs in (None, -1) else n_jobs
+        running, finished = {}, as_completed(loop=client.loop)
+        for queue, limit in ((waiting, width), (suspects, 1)):
+            while queue or running:
+                while queue and len(running) < limit:
+                    future = client.submit(_run_one, queue[0], True, pure=False)
+                    running[future] = queue.popleft()
+                    finished.add(future)
+                job = running.pop(future := next(finished))
+                try:
+                    yield future.result()
+                except KilledWorker:
+                    if queue is suspects:
+                        yield job.name, "failed", _KILLED
+                    else:
+                        suspects.append(job)
+                except Exception as error:
+                    cause = f"{type(error).__name__}: {error}"
+                    yield job.name, "failed", f"The cluster could not run it ({cause})."
+
+
+def _connect(scheduler: str) -> Any:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import Client
     except ImportError:
         raise ImportError(
             'A scheduler needs Dask. Install the extra: pip install ".[dask]" in the source folder.'
         ) from None
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(
             f"No Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints."
         ) from None
-    with client, parallel_config("dask", wait_for_workers_timeout=0):
-        if not client.nthreads():
-            logger.warning(f"Waiting for a worker to join {scheduler}")
-            client.wait_for_workers(1)
-        yield sum(client.nthreads().values()) if n_jobs in (None, -1) else n_jobs, KilledWorker
+    if not client.nthreads():
+        logger.warning(f"Waiting for a worker to join {scheduler}")
+    return client

@@ -97,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
         type=int,
         default=Settings.n_init,
         metavar="N",
-        help="refits for the stability index (default: none)",
+        help="refits for the stability index, or 1 for none (default: %(default)s)",
     )
     add("--no-report", dest="report", action="store_false", help="skip the HTML reports")
     add("--n-jobs", type=int, metavar="N", help="recordings at a time; -1 for one on each core")

@@ -39,7 +39,7 @@ class Settings:
     subjects_dir: str | Path | None = None
     n_components: int | float | None = None
     method: str = "spectral"
-    n_init: int = 1
+    n_init: int = 5
     random_state: int = 0
 
     def check(self) -> None:

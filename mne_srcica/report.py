@@ -34,9 +34,11 @@ _COLUMNS = {
     "stability": ("stability", "{:.2f}"),
 }
 _TABLE_NOTE = (
-    "<p>Rely on the rows whose origin is <em>brain</em>. <em>eye</em> and <em>channel</em> are "
-    "better explained by the eyes or by one sensor, and <em>unclear</em> by no dipole (fit below "
-    "80 %): their positions mean little. MNI coordinates are MNI305.</p>"
+    "<p>Rely on the rows whose origin is <em>brain</em> and whose stability, if it was tested, is "
+    "above about 0.8. A less stable component may be an accident of this recording, even if a "
+    "dipole fits it. <em>eye</em>, <em>muscle</em> and <em>channel</em> are better explained by "
+    "the eyes, a muscle or one sensor, and <em>unclear</em> by no dipole (fit below 80 %): their "
+    "positions mean little. MNI coordinates are MNI305.</p>"
 )
 
 
@@ -102,7 +104,7 @@ def make_report(
     with log_level("error"):
         peaks = model.get_peaks()
         selector = _default_selector(model, peaks) if selector is None else selector
-    report = mne.Report(title=escape(title), verbose="error")
+    report = mne.Report(title=title, verbose="error")
 
     def add(figure: Any, name: str, section: str | None = None) -> None:
         report.add_figure(figure, name, section=section, image_format="png", tags=("srcica",))
@@ -125,7 +127,7 @@ def make_report(
         figures = model._properties(inst, view, indices)
         progress = ProgressBar(figures, mesg="Drawing components", max_value=len(indices))
         for figure, index in zip(progress, indices, strict=True):
-            add(figure, escape(view.title(index)), "Properties")
+            add(figure, view.title(index), "Properties")
         add_text(_items([*steps, *_selection_steps(model, inst)]), "Preprocessing")
         settings = {name: describe(value) for name, value in model.get_params(False).items()}
         versions = {"mne-srcica": __version__, "Python": platform.python_version()}

@@ -107,7 +107,7 @@ class ResultsFolder:
     def gather(self, failed: set[str], overwrite: bool) -> pd.DataFrame:
         """Write and return one table of the components of every finished recording."""
         tables = [
-            pd.read_csv(path, float_precision="round_trip").assign(recording=name)
+            pd.read_csv(path).assign(recording=name)
             for name, record in self.records().items()
             if record["fingerprint"]
             and name not in failed

@@ -37,7 +37,7 @@ def from_mni(forward, mni):
 
 
 def mm_apart(first, second):
-    return 1000 * np.linalg.norm(np.subtract(first, second, dtype=float), axis=-1)
+    return 1000 * np.linalg.norm(np.asarray(first, float) - np.asarray(second, float), axis=-1)
 
 
 def assert_close(actual, desired, tol=1e-8):

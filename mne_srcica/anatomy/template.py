@@ -1,5 +1,7 @@
 """A forward model on the template head."""
 
+import uuid
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -118,7 +120,29 @@ def _locatable(info: mne.Info) -> mne.Info:
 
 @lru_cache(maxsize=2)
 def _source_space(subjects_dir: Path, step: float | str, interpolator: bool) -> mne.SourceSpaces:
-    """Return the source space; it is shared, as ``make_forward_solution`` copies it."""
+    """Return the source space; it is shared, as ``make_forward_solution`` copies it.
+
+    The default ones are kept in the cache, which saves a third of a forward's time.
+    """
+    if interpolator or step not in _DEFAULT_SPACING.values():
+        return _set_up(subjects_dir, step, interpolator)
+    name = step if isinstance(step, str) else f"vol-{step:g}"
+    path = subjects_dir / TEMPLATE_SUBJECT / "bem" / f"fsaverage-{name}-src.fif"
+    with suppress(Exception):  # missing or damaged
+        return mne.read_source_spaces(path, verbose="error")
+    src, draft = _set_up(subjects_dir, step, False), path.with_name(f"{uuid.uuid4().hex}-src.fif")
+    try:
+        src.save(draft, verbose="error")
+        draft.replace(path)
+    except OSError:  # a cache that is shared may be read-only
+        with suppress(OSError):
+            draft.unlink()
+        return src
+    # The file is in single precision; the first result should equal the later ones.
+    return mne.read_source_spaces(path, verbose="error")
+
+
+def _set_up(subjects_dir: Path, step: float | str, interpolator: bool) -> mne.SourceSpaces:
     common = {"subject": TEMPLATE_SUBJECT, "subjects_dir": subjects_dir, "verbose": "error"}
     if isinstance(step, str):
         return mne.setup_source_space(spacing=step, add_dist=False, **common)

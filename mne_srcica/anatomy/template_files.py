@@ -11,6 +11,7 @@ import nibabel as nib
 import numpy as np
 from filelock import FileLock
 from mne.io.constants import FIFF
+from mne.surface import complete_surface_info
 from mne.utils import logger
 from platformdirs import user_cache_path
 from scipy.ndimage import affine_transform
@@ -21,8 +22,13 @@ from .frames import MNI305_TO_MNI152, TEMPLATE_SUBJECT
 MNE_FSAVERAGE = Path(str(files("mne") / "data" / "fsaverage"))
 SCALP_FILE = MNE_FSAVERAGE / "fsaverage-head.fif"
 BEM_SOLUTIONS = {"eeg": "fsaverage-1280-1280-1280-bem-sol.fif", "meg": "fsaverage-1280-bem-sol.fif"}
-CONDUCTIVITY = (0.3, 0.006, 0.3)  # brain, skull and scalp in S/m: MNE's defaults
 
+# The conductivities (S/m) are MNE's defaults.
+_LAYERS = (
+    ("outer_skin", FIFF.FIFFV_BEM_SURF_ID_HEAD, 0.3),
+    ("outer_skull", FIFF.FIFFV_BEM_SURF_ID_SKULL, 0.006),
+    ("inner_skull", FIFF.FIFFV_BEM_SURF_ID_BRAIN, 0.3),
+)
 _FOLDER = "subjects-1"  # a change to what is written takes a new number
 _MANIFEST = "manifest.txt"
 _MAX_SKULL = 0.007
@@ -131,12 +137,15 @@ def _write_bem(subject: Path) -> None:
     centre = skull["rr"].mean(axis=0)
     inner, outer = (_ray_lengths(centre, rays, surface) for surface in (skull, scalp))
     middle = inner + np.minimum((outer - inner) / 2, _MAX_SKULL)
-    for name, lengths in (("inner_skull", inner), ("outer_skull", middle), ("outer_skin", outer)):
-        points = 1000 * (centre + lengths[:, None] * rays)
-        mne.write_surface(folder / f"{name}.surf", points, _hull_triangles(rays))
-    for kind, conductivity in (("eeg", CONDUCTIVITY), ("meg", CONDUCTIVITY[:1])):
-        model = mne.make_bem_model(TEMPLATE_SUBJECT, None, conductivity, subject.parent)
-        mne.write_bem_solution(folder / BEM_SOLUTIONS[kind], mne.make_bem_solution(model))
+    triangles, model = _hull_triangles(rays), []
+    for (name, kind, sigma), lengths in zip(_LAYERS, (outer, middle, inner), strict=True):
+        points = centre + lengths[:, None] * rays
+        mne.write_surface(folder / f"{name}.surf", 1000 * points, triangles)
+        # The layers are nested by construction, so make_bem_model's slow checks are not needed.
+        layer = {"id": kind, "sigma": sigma, "coord_frame": FIFF.FIFFV_COORD_MRI}
+        model.append(complete_surface_info(layer | {"rr": points, "tris": triangles}))
+    for kind, layers in (("eeg", model), ("meg", model[-1:])):
+        mne.write_bem_solution(folder / BEM_SOLUTIONS[kind], mne.make_bem_solution(layers))
 
 
 def _hull_triangles(directions: np.ndarray) -> np.ndarray:

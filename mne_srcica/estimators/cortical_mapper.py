@@ -183,7 +183,7 @@ class ICACorticalMapper(LocatedComponents):
             self.source_variances_ = np.sum(filters @ recording.cov * filters, axis=1)
             spread = np.sqrt(self.source_variances_)[:, None]
             variance = explained_variance(spread * patterns[:, columns], problem.space, mapped.cov)
-            self._store_peaks(problem, spread * whitened, variance, stable)
+            self._store_peaks(recording, problem, spread * whitened, variance, stable)
             for table in self._peaks.values():
                 table["acc"] = self.acc_
             if self.ica is not None:

@@ -17,10 +17,17 @@ from ..inputs.channels import Instance
 from ..inputs.instances import filtered, stcs_like
 from ..inputs.mne_ica import to_mne_ica
 from ..inputs.problem import Problem
-from ..inputs.recording import loaded
+from ..inputs.recording import Recording, loaded
 from ..inputs.segments import find_segments
 from .components import Components
-from .peaks import ORIENTATION, POSITION, locate_dipoles, locate_map_peaks, with_anatomy
+from .peaks import (
+    ORIENTATION,
+    POSITION,
+    locate_dipoles,
+    locate_map_peaks,
+    with_anatomy,
+    with_muscles,
+)
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -50,6 +57,7 @@ class LocatedComponents(Components):
 
     def _store_peaks(
         self,
+        recording: Recording,
         problem: Problem,
         patterns: np.ndarray,
         variance: np.ndarray,
@@ -61,8 +69,9 @@ class LocatedComponents(Components):
         self.stability_ = stability
         by_dipole = locate_dipoles(problem, patterns) if located is None else located
         by_map = locate_map_peaks(problem, patterns, self._vectors(self._maps))
-        shared = {"variance": variance, "stability": self.stability_, "origin": by_dipole["origin"]}
-        shared["artifact"] = by_dipole["origin"] != "brain"
+        origin = with_muscles(by_dipole, recording, self.filters_)
+        shared = {"variance": variance, "stability": stability, "origin": origin}
+        shared["artifact"] = origin != "brain"
         self._peaks = {"dipole": by_dipole.assign(**shared), "map": by_map.assign(**shared)}
 
     def _vectors(self, rows: np.ndarray) -> np.ndarray:

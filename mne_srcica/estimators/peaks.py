@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 from mne.utils import logger
+from scipy.signal import welch
 
 from ..anatomy.atlas import MAX_LABEL_DISTANCE, find_regions, is_label_list, read_volume_atlas
 from ..anatomy.head import NO_MNI, Head
 from ..core import dipoles
 from ..core.lead_field import orthonormal, unit_rows
 from ..inputs.problem import Problem
+from ..inputs.recording import Recording
 
 POSITION = ["x", "y", "z"]
 ORIENTATION = ["ori_x", "ori_y", "ori_z"]
@@ -23,6 +25,10 @@ PARTNER = ["pair_x", "pair_y", "pair_z"]
 _WEAK_REG, _STRONG_REG = 0.05, 0.5
 _STRONG_SHARE = 0.03  # of the data's variance
 _LEAST_GOF = 0.8
+# A muscle lies outside the skull, yet a dipole at the brain's edge fits it fairly well.
+_MUSCLE_GOF, _MUSCLE_RATIO = 0.95, 1.2
+_LOW_BAND, _HIGH_BAND = (7, 20), (25, 44)  # Hz
+_SPECTRUM_SAMPLES = 2**15
 _EYE_MARGIN = 0.05  # the eyes' model is rough, so it wins a near tie
 _DIMENSIONS_PER_EYE_FIELD = 2
 
@@ -73,6 +79,28 @@ def _locate(problem: Problem, patterns: np.ndarray, reg: float) -> pd.DataFrame:
         [is_eye, is_channel, gof < _LEAST_GOF], ["eye", "channel", "unclear"], "brain"
     )
     return table
+
+
+def with_muscles(table: pd.DataFrame, recording: Recording, filters: np.ndarray) -> pd.Series:
+    """Return ``origin``, with the imperfect dipoles whose spectrum rises as ``"muscle"``.
+
+    The median over each band is used, so that a narrow gamma rhythm does not count.
+    """
+    origin, info = table["origin"].copy(), recording.info
+    doubtful = np.flatnonzero((origin == "brain") & (table["gof"] < _MUSCLE_GOF))
+    if not len(doubtful) or info["highpass"] > _LOW_BAND[0]:
+        return origin
+    segments, sfreq = recording.project(filters[doubtful], _SPECTRUM_SAMPLES)
+    length = round(sfreq / 2)
+    spectra = [welch(s, sfreq, nperseg=length) for s in segments if s.shape[1] >= length]
+    if spectra and sfreq > 2 * _HIGH_BAND[1]:
+        freqs, power = spectra[0][0], sum(power for _, power in spectra)
+        low, high = (
+            np.median(power[:, (freqs >= first) & (freqs <= last)], axis=1)
+            for first, last in (_LOW_BAND, _HIGH_BAND)
+        )
+        origin.iloc[doubtful[high > _MUSCLE_RATIO * low]] = "muscle"
+    return origin
 
 
 def locate_map_peaks(problem: Problem, patterns: np.ndarray, vectors: np.ndarray) -> pd.DataFrame:

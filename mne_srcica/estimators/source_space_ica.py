@@ -192,13 +192,15 @@ class SourceSpaceICA(LocatedComponents):
             space, field = problem.space, problem.lead_field
             metric = space.metric(problem.data_cov, self.reg)
             weights = beamformer.normalized_weights(field.gain, metric, self.beamformer)
-            reducer = self._reducer(recording, Sphering.of(space, recording.cov), weights)
+            reducer, others = self._reducer(recording, Sphering.of(space, recording.cov), weights)
 
             logger.info(f"Separating {len(reducer)} components with {self.method}")
             segments, sfreq = recording.project(reducer)
             separation = run_separation(segments, sfreq, solver, rng)
             filters, patterns = arrange(separation.unmixing @ reducer, space, recording.cov)
-            stable = refit_stability(recording, filters, solver, self.n_init, rng, self.n_jobs)
+            # Refits among the chosen directions alone would find even an accident again.
+            seen = np.vstack([filters, others])
+            stable = refit_stability(recording, seen, solver, self.n_init, rng, self.n_jobs)
 
             whitened = patterns @ space.whitener.T
             to_moment = field.axes.swapaxes(1, 2) @ beamformer.moment_transforms(
@@ -207,23 +209,27 @@ class SourceSpaceICA(LocatedComponents):
             self._store(recording, filters, patterns)
             self._store_maps(problem, apply_to_rows(weights, whitened), to_moment, "noise units")
             variance = explained_variance(patterns, space, recording.cov)
-            self._store_peaks(problem, whitened, variance, stable)
+            self._store_peaks(recording, problem, whitened, variance, stable[: len(filters)])
             self.n_iter_ = separation.n_iter
         return self
 
-    def _reducer(self, recording: Recording, sphering: Sphering, weights: np.ndarray) -> np.ndarray:
-        """Return the filters (components, channels) whose outputs are to be separated."""
+    def _reducer(
+        self, recording: Recording, sphering: Sphering, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the filters whose outputs are to be separated, and those passed over for them."""
         n_samples = recording.samples.n_samples
         powers, directions = subspace.source_directions(weights, sphering.root)
         variances = powers if self.reduction == "source" else sphering.variances
         count = count_components(self.n_components, variances, n_samples)
         wider = min(supported_count(len(variances), n_samples), _PILOT_COMPONENTS)
         if self.reduction != "auto" or count >= wider:
-            return subspace.reduce(count, self.reduction, directions) @ sphering.filters
+            reducer = subspace.reduce(count, self.reduction, directions) @ sphering.filters
+            return reducer, reducer[:0]
 
         basis = subspace.reduce(wider, "auto", directions)
         pilot = separate(*recording.project(basis @ sphering.filters), _PILOT, seed=0).unmixing
         patterns = (sphering.root @ basis.T @ np.linalg.inv(pilot)).T
         in_brain = np.linalg.norm(apply_to_rows(weights, patterns), axis=1).max(axis=0)
         chosen = subspace.strongest(count, np.linalg.norm(patterns, axis=1), in_brain)
-        return pilot[chosen] @ basis @ sphering.filters
+        filters = pilot @ basis @ sphering.filters
+        return filters[chosen], np.delete(filters, chosen, axis=0)

@@ -167,7 +167,12 @@ class VoxelICA(LocatedComponents):
             filters, patterns, scores, stable = map(np.concatenate, zip(*parts, strict=True))
             self._store(recording, filters, patterns)
             self._store_sites(
-                problem, sites, metric, explained_variance(patterns, space, recording.cov), stable
+                recording,
+                problem,
+                sites,
+                metric,
+                explained_variance(patterns, space, recording.cov),
+                stable,
             )
             self.scores_, self.n_iter_ = scores.reshape(len(pos), count), n_iter
         return self
@@ -215,6 +220,7 @@ class VoxelICA(LocatedComponents):
 
     def _store_sites(
         self,
+        recording: Recording,
         problem: Problem,
         sites: Sites,
         metric: np.ndarray,
@@ -235,7 +241,7 @@ class VoxelICA(LocatedComponents):
             replace(fit, positions=sites.positions[site], moments=moments), fit.explained
         )
         table = table.assign(position=site, origin=locate_dipoles(problem, whitened)["origin"])
-        self._store_peaks(problem, whitened, variance, stable, table)
+        self._store_peaks(recording, problem, whitened, variance, stable, table)
         self.positions_, self.distances_ = sites.positions, sites.distances
         self.orientations_ = unit_rows(moments).reshape(len(sites.points), -1, 3)
         self.amplitudes_ = np.linalg.norm(moments, axis=1).reshape(len(sites.points), -1)

@@ -93,12 +93,19 @@ class Recording:
         """The channels that are used."""
         return self.samples.info
 
-    def project(self, operator: np.ndarray) -> tuple[list[np.ndarray], float]:
+    def project(
+        self, operator: np.ndarray, most_samples: int | None = None
+    ) -> tuple[list[np.ndarray], float]:
         """Return ``operator @ x`` for each centred segment, and the sampling rate.
 
         A very long recording is thinned first, so that memory stays bounded.
         """
-        samples = _thin(self.samples, _MOST_SEPARATED_VALUES // len(operator))
+        samples = _thin(self.samples, most_samples or _MOST_SEPARATED_VALUES // len(operator))
+        if samples is not self.samples and most_samples is None:
+            logger.info(
+                f"Separating on {samples.n_samples:,} of {self.samples.n_samples:,} samples, "
+                "spread over the recording; the covariance and patterns use them all"
+            )
         starts = {(segment.trial, segment.start) for segment in samples.segments}
         parts: list[list[np.ndarray]] = []
         for piece, data in samples.blocks("Reading for separation"):
@@ -206,10 +213,6 @@ def _thin(samples: Samples, most: int) -> Samples:
         count = max(len(pieces) * most // thinned.n_samples, 1)
         chosen = np.linspace(0, len(pieces) - 1, count).astype(int)
         thinned = replace(thinned, segments=[pieces[index] for index in chosen])
-    logger.info(
-        f"Separating on {thinned.n_samples:,} of {samples.n_samples:,} samples, spread over the "
-        "recording; the covariance and patterns use them all"
-    )
     return thinned
 
 

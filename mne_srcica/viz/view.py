@@ -9,7 +9,12 @@ import pandas as pd
 from ..anatomy.head import Head
 from .projection import Projection
 
-_ORIGINS = {"eye": "eye artefact", "channel": "one channel", "unclear": "no dipole fits"}
+_ORIGINS = {
+    "eye": "eye artefact",
+    "muscle": "muscle artefact",
+    "channel": "one channel",
+    "unclear": "no dipole fits",
+}
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from scipy.spatial import KDTree
 from mne_srcica import get_template_subjects_dir, make_template_forward
 from mne_srcica.anatomy.coregistration import fit_template
 from mne_srcica.anatomy.electrodes import standard_positions
+from mne_srcica.anatomy.template import _source_space
 from tests.support import cap_forward, cap_info, mm_apart
 
 BUILD = [
@@ -74,7 +76,7 @@ def test_bad_arguments(kind, spacing):
 
 
 def test_cache_survives_an_interrupted_and_a_concurrent_first_run(tmp_path, monkeypatch):
-    expected = sorted(p.name for p in get_template_subjects_dir().rglob("*"))
+    expected = (get_template_subjects_dir() / "manifest.txt").read_text().split()[::2]
     monkeypatch.setenv("MNE_SRCICA_CACHE", str(tmp_path))
     with subprocess.Popen(BUILD, stdout=subprocess.DEVNULL) as interrupted:
         while not list(tmp_path.rglob("lh.white")) and interrupted.poll() is None:
@@ -84,13 +86,20 @@ def test_cache_survives_an_interrupted_and_a_concurrent_first_run(tmp_path, monk
     with subprocess.Popen(BUILD, stdout=subprocess.PIPE, text=True) as other:
         folder = get_template_subjects_dir()
         assert other.communicate()[0].splitlines()[-1] == str(folder)
-    assert sorted(p.name for p in folder.rglob("*")) == expected
+    assert all((folder / name).is_file() for name in expected)
     assert not list(tmp_path.glob("*.partial"))
 
     rebuilt = []
     monkeypatch.setattr("mne_srcica.anatomy.template_files._build", rebuilt.append)
     (folder / "fsaverage/surf/lh.white").write_bytes(b"cut")
     assert [get_template_subjects_dir()] == rebuilt
+
+
+def test_a_damaged_source_space_in_the_cache_is_written_again(tmp_path):
+    folder = shutil.copytree(get_template_subjects_dir(), tmp_path / "subjects")
+    (path := folder / "fsaverage/bem/fsaverage-ico4-src.fif").write_bytes(b"cut")
+    assert [part["nuse"] for part in _source_space(folder, "ico4", False)] == [2562, 2562]
+    assert len(mne.read_source_spaces(path)) == 2
 
 
 def test_unwritable_cache_names_the_remedy(tmp_path, monkeypatch):

@@ -86,7 +86,20 @@ def test_noisy_channel_is_flagged_and_noise_is_unstable():
     assert peaks.loc[noisy, ["origin", "artifact"]].tolist() == ["channel", True]
     planted = score_sources(model, raw, case.truth)["component"]
     assert peaks["stability"][planted].min() > 0.95
-    assert peaks["stability"].drop([noisy, *planted]).median() < 0.85
+    assert peaks["stability"].drop([noisy, *planted]).median() < 0.75
+
+
+@pytest.mark.real_data
+def test_real_muscle_is_flagged_and_a_gamma_rhythm_is_not():
+    forward, wave = common.eeg_forward(), make_waveform("steady", 9760, 160, 35, 0)
+    source = Source(from_mni(forward, (40, -20, 50)), (1, 1, 1), wave, 0.05)
+    raw, _ = plant_sources(common.physionet(1, 2), forward, [source])
+    model = SourceSpaceICA(forward).fit(raw)
+    peaks = model.get_peaks()
+    assert peaks["origin"][correlate(model.transform(raw), wave).argmax()] == "brain"
+    muscles = peaks[peaks["origin"] == "muscle"]
+    assert len(muscles) >= 2
+    assert (muscles["mni_x"].abs() > 55).all()  # the temporal muscles
 
 
 @pytest.mark.real_data

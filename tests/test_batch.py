@@ -1,0 +1,111 @@
+import os
+import signal
+import socket
+
+import mne
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from mne_srcica import batch, run_batch
+from tests.support import cap_forward, simulated
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """Two recordings of one name, a broken file between them, and the settings."""
+    folder = tmp_path_factory.mktemp("study")
+    files = [folder / name / "rest_raw.fif" for name in ("sub1", "broken", "sub2")]
+    for index, path in enumerate(files):
+        path.parent.mkdir()
+        simulated().raw.copy().crop(5 * index, 5 * index + 15).save(path)
+    files[1].write_bytes(files[1].read_bytes()[:1000])
+    mne.write_forward_solution(folder / "cap-fwd.fif", cap_forward())
+    return files, {
+        "forward": folder / "cap-fwd.fif",
+        "n_components": 2,
+        "n_init": 2,
+        "report": False,
+    }
+
+
+@pytest.fixture(scope="module")
+def serial(study, tmp_path_factory):
+    return run_batch(study[0], tmp_path_factory.mktemp("serial"), **study[1])
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, scheduler_kwargs={"allowed_failures": 0}, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture(params=["processes", "dask"])
+def workers(request):
+    if request.param == "dask":
+        return {"scheduler": request.getfixturevalue("scheduler")}
+    return {"n_jobs": 2}
+
+
+def test_a_broken_file_costs_only_itself(study, serial):
+    assert serial.recordings["status"].tolist() == ["done", "failed", "done"]
+    assert list(serial.failed) == [str(study[0][1])]
+    assert serial.components["recording"].tolist() == ["rest_raw"] * 2 + ["sub2_rest_raw"] * 2
+
+
+def test_workers_give_the_serial_result(study, serial, workers, tmp_path):
+    result = run_batch(study[0], tmp_path, **study[1], **workers)
+    pd.testing.assert_frame_equal(result.components, serial.components, check_exact=True)
+    assert result.failed == serial.failed
+
+
+def test_a_killed_worker_costs_only_its_recording(study, workers, tmp_path, monkeypatch):
+    parent = os.getpid()
+
+    def run_one(job, in_worker):
+        if job.source.parent.name == "broken" and os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return job.name, "done", ""
+
+    monkeypatch.setattr(batch, "_run_one", run_one)
+    result = run_batch(study[0], tmp_path, **study[1], **workers)
+    assert result.recordings["status"].tolist() == ["done", "failed", "done"]
+    assert "killed" in result.failed[str(study[0][1])]
+
+
+def test_a_job_uses_one_thread(study, tmp_path, monkeypatch):
+    def count_threads(*_):
+        raise ValueError(max(pool["num_threads"] for pool in threadpool_info()))
+
+    monkeypatch.setattr(batch, "analyse", count_threads)
+    with threadpool_limits(2):
+        assert list(run_batch(study[0][0], tmp_path).failed.values()) == ["1"]
+
+
+def test_a_second_run_does_only_what_is_missing_or_changed(study, tmp_path):
+    files, settings = study[0][::2], study[1]
+
+    def statuses(files=files, **changes):
+        return run_batch(files, tmp_path, **settings | changes).recordings["status"].tolist()
+
+    (foreign := tmp_path / "rest_raw-peaks.csv").write_text("my own table")
+    assert statuses(files[:1]) == ["done"]
+    assert statuses() == ["up to date", "done"]
+    assert statuses(files[::-1]) == ["up to date"] * 2
+    assert foreign.read_text() == "my own table"
+
+    earlier = (tmp_path / "sub1_rest_raw-srcica.h5").read_bytes()
+    assert statuses(files[:1], n_components=3) == ["done"]
+    assert (tmp_path / "previous/sub1_rest_raw-1/sub1_rest_raw-srcica.h5").read_bytes() == earlier
+    assert len(pd.read_csv(tmp_path / "components.csv")) == 3 + 2
+
+
+def test_no_scheduler_at_the_address(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(batch, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))  # ours, and not listening
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match="No Dask scheduler answers"):
+            run_batch(study[0], tmp_path, scheduler=address)
