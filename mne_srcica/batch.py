@@ -220,7 +220,8 @@ def _run_on_cluster(jobs: list[_Job], n_jobs: int | None, scheduler: str) -> Ite
 
         waiting, suspects = deque(jobs), deque[_Job]()
         width = len(jobs) if n_jobs in (None, -1) else n_jobs
-        running, finished = {}, as_completed(loop=client.loop)
+        running: dict[Any, _Job] = {}
+        finished = as_completed(loop=client.loop)
         for queue, limit in ((waiting, width), (suspects, 1)):
             while queue or running:
                 while queue and len(running) < limit:

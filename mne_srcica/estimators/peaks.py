@@ -94,7 +94,7 @@ def with_muscles(table: pd.DataFrame, recording: Recording, filters: np.ndarray)
     length = round(sfreq / 2)
     spectra = [welch(s, sfreq, nperseg=length) for s in segments if s.shape[1] >= length]
     if spectra and sfreq > 2 * _HIGH_BAND[1]:
-        freqs, power = spectra[0][0], sum(power for _, power in spectra)
+        freqs, power = spectra[0][0], np.sum([power for _, power in spectra], axis=0)
         low, high = (
             np.median(power[:, (freqs >= first) & (freqs <= last)], axis=1)
             for first, last in (_LOW_BAND, _HIGH_BAND)

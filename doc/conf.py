@@ -1,0 +1,31 @@
+"""Sphinx settings."""
+
+from mne_srcica import __version__
+
+project, author, release = "mne-srcica", "The mne-srcica developers", __version__
+copyright = "2026, the mne-srcica developers"
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+    "sphinx.ext.mathjax",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "within_subsection_order": "FileNameSortKey",
+    "abort_on_example_error": True,
+    "write_computation_times": False,
+    "download_all_examples": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 5}
