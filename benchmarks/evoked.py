@@ -96,7 +96,7 @@ def _objective_gap(rng: np.random.Generator) -> float:
     return abs(sparse.solve_sparse(gain, data, penalty, 500, 1e-5).objective / best - 1)
 
 
-def _correlated_pair(forward: mne.Forward, rng: np.random.Generator) -> tuple[float, float]:
+def _correlated_pair(forward: mne.Forward, cov, rng: np.random.Generator) -> tuple[float, float]:
     """Return the larger error (mm) of two fully correlated dipoles at SNR 3, and the seconds."""
     places = np.array([(-0.05, 0.0, 0.055), (0.05, 0.0, 0.055)]) + rng.uniform(
         -0.008, 0.008, (2, 3)
@@ -108,7 +108,7 @@ def _correlated_pair(forward: mne.Forward, rng: np.random.Generator) -> tuple[fl
     source = Source(places, [(0, 0.4, 1), (0, 0.4, 1)], np.hanning(200), 3)
     raw, _ = plant_sources(noise, exact, [source])
     start = time.perf_counter()
-    model = SparseLocalizer(forward).fit(
+    model = SparseLocalizer(forward, cov).fit(
         mne.EvokedArray(raw.get_data(), raw.info), tmin=0.5, tmax=0.5
     )
     seconds, peaks = time.perf_counter() - start, model.get_peaks()
@@ -136,16 +136,19 @@ def ctf_distance() -> float:
 
 def _sparse(plan: Plan) -> pd.DataFrame:
     forward = common.meg_forward(16 if plan.quick else 6.15)
-    errors, seconds = np.array(
-        [_correlated_pair(forward, plan.rng(1, i)) for i in plan.trials(20)]
-    ).T
     gap = max(_objective_gap(plan.rng(2, i)) for i in plan.trials(20))
-    rows = {
-        "Largest gap to cvxpy's optimum": f"{gap:.0e}",
-        "Two correlated dipoles, 6.15 mm grid: median error": f"{np.median(errors):.1f} mm",
-        "The same: largest error of 20 pairs": f"{errors.max():.1f} mm",
-        f"Slowest fit, {forward['nsource']:,} points": f"{seconds.max():.2f} s",
-    }
+    rows, slowest = {"Largest gap to cvxpy's optimum": f"{gap:.0e}"}, 0.0
+    real = mne.read_cov(common.data_folder() / "vectorview/sample-cov.fif")
+    for case, cov in (("with", real), ("without", None)):
+        errors, seconds = np.array(
+            [_correlated_pair(forward, cov, plan.rng(1, i)) for i in plan.trials(20)]
+        ).T
+        rows[f"Two correlated dipoles, {case} a noise covariance: the worse of each pair"] = (
+            f"median {np.median(errors):.1f} mm, largest {errors.max():.1f} mm; "
+            f"{np.sum(errors <= 6.15)} of {len(errors)} within a grid step (6.15 mm)"
+        )
+        slowest = max(slowest, seconds.max())
+    rows[f"Slowest fit, {forward['nsource']:,} points"] = f"{slowest:.2f} s"
     if not plan.quick:
         rows["CTF somatosensory average: distance to fit_dipole"] = f"{ctf_distance():.1f} mm"
     return pd.DataFrame(rows.items(), columns=["Measure", "Result"])

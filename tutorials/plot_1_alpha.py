@@ -30,7 +30,7 @@ raw = mne.concatenate_raws([run.copy() for run in runs])
 # fit on random halves of the data, to see which components come back.
 
 ica = SourceSpaceICA(n_init=5, random_state=0).fit(raw)
-ica
+print(ica)
 
 # %%
 # Which components gain alpha power?
@@ -56,7 +56,7 @@ _ = axes[-1].legend(frameon=False, fontsize=8)
 # %%
 # Where are they?
 # ---------------
-# At the back of the head. The colour is the beamformer's map, and the dot is the best dipole,
+# At the back of the head. The colour is the beamformer's map, and the ring is the best dipole,
 # which is the more accurate of the two. A rhythm that covers much of the occipital lobes looks
 # like one dipole lying deeper, at times in the cerebellum: see :ref:`limits`.
 

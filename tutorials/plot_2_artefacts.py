@@ -21,7 +21,7 @@ path = mne.datasets.eegbci.load_data(1, 1, update_path=False)[0]
 raw = standardize_channels(mne.io.read_raw(path, preload=True)).filter(1, 45)
 raw.info["bads"] = ["T9", "T10"]
 raw.annotations.append(0, 1, "BAD_start")
-raw.set_eeg_reference(projection=True)
+raw = raw.set_eeg_reference()
 
 # %%
 # Fit, and read each component's origin
@@ -32,8 +32,8 @@ peaks = ica.get_peaks()
 peaks.groupby("origin")["variance"].agg(["count", "sum"]).round(2)
 
 # %%
-# Look before you remove. Here is the largest component that the eyes explain. Its dot shows only
-# where a dipole inside the skull would have to be.
+# Look before you remove. Here is the largest component that the eyes explain. Its rings show only
+# where dipoles inside the skull would have to be.
 
 figures = ica.plot_properties(raw, picks=peaks.index[peaks["origin"] == "eye"][0])
 
@@ -56,6 +56,7 @@ axes[1].set_xlabel("Time (s)")
 _ = axes[0].legend(frameon=False, ncols=2)
 
 # %%
-# The blinks are gone from the forehead, and the back of the head is nearly as it was.
+# Most of each blink is gone from the forehead, and the back of the head is nearly as it was. Where
+# several artefacts come at once, as at 25 s, it is better to mark the span as bad.
 
 # sphinx_gallery_thumbnail_number = 2

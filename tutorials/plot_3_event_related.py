@@ -51,6 +51,8 @@ _ = ax.legend(frameon=False)
 # %%
 # The most event-locked source in the brain
 # -----------------------------------------
+# Its scalp map covers the whole back of the head. Such a widespread response looks like one deep
+# dipole, so the region's name is not to be taken literally: see :ref:`limits`.
 
 best = peaks[peaks["origin"] == "brain"]["score"].idxmax()
 figures = ica.plot_properties(epochs, picks=best)

@@ -52,7 +52,7 @@ figure = selector.plot_selection()
 
 print(selector.get_components("Calcarine_R"))
 visual = selector.remix(raw, "Calcarine_R")
-figure = selector.plot_spectra("Calcarine_R", "Precentral_R")
+figure = selector.plot_spectra("Calcarine_R", "Cuneus_L")
 
 # %%
 # Regions that share components are associated. Maps are blurred, so neighbours always are: only

@@ -44,7 +44,8 @@ raw, (truth,) = simulation.plant_sources(raw, forward, [source])
 
 voxel = VoxelICA(forward, mni, coord_frame="mni").fit(raw)
 error = simulation.orientation_error(voxel.orientations_[0, 0], truth.ori)
-print(f"Scores: {voxel.scores_[0].round(1)}; the orientation is {error:.1f}° off")
+print(f"The first scores {voxel.scores_[0, 0] / voxel.scores_[0, 1]:.0f} times the second.")
+print(f"Its orientation is {error:.1f}° off.")
 
 # %%
 # Compare
@@ -64,4 +65,4 @@ axes[1].set(title="Neural activity index", ylabel="Share of its peak")
 axes[2].plot(raw.times, 1e9 * truth.waveform, "C1", lw=3, label="Planted")
 axes[2].plot(raw.times, 1e9 * moment, "C0", lw=1, label="Found")
 axes[2].set(title="Voxel-ICA", ylabel="nA·m", xlabel="Time (s)")
-_ = axes[2].legend(frameon=False, loc="upper right")
+_ = axes[2].legend(loc="upper right", framealpha=1)

@@ -70,4 +70,4 @@ scores.round(2)
 
 # %%
 
-figures = ica.plot_properties(raw, picks=scores["component"])
+figures = ica.plot_properties(raw, picks=scores["component"], threshold=0.3)

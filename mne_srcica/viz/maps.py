@@ -18,14 +18,14 @@ from .common import finish, given_axes, one_axes
 from .projection import COLORMAP
 from .view import ComponentView
 
-_DIPOLE = {"marker": "o", "markersize": 5, "color": "#0b2a66", "markeredgecolor": "white"}
+_DIPOLE = {"marker": "o", "markersize": 6.5, "color": "#0b2a66", "fillstyle": "none", "mew": 1.4}
 _FOOTER = 0.65  # inches
 
 
 def draw_component(
     ax: Axes, view: ComponentView, index: int, threshold: float, n_views: int
 ) -> None:
-    """Draw a component's map, and its dipole as a dot."""
+    """Draw a component's map, and its dipole as a ring, which hides no focal map."""
     check_number("threshold", threshold, 0, 0.99)
     view.projection.draw_map(ax, view.maps[:, index], threshold, n_views)
     view.projection.draw_points(ax, view.dipoles(index), n_views, **_DIPOLE)
@@ -35,7 +35,7 @@ def draw_colorbar(cax: Axes, threshold: float) -> None:
     """Draw the maps' colour scale, lying down."""
     scale = ScalarMappable(Normalize(100 * threshold, 100), COLORMAP)
     bar = cax.figure.colorbar(scale, cax=cax, orientation="horizontal")
-    bar.set_label("Map (% of its peak); dot: fitted dipole", fontsize=8, labelpad=2)
+    bar.set_label("Map (% of its peak); ring: fitted dipole", fontsize=8, labelpad=2)
     cax.tick_params(labelsize=7, pad=1)
 
 

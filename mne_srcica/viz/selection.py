@@ -69,7 +69,8 @@ def plot_spectra(
     ):
         ax.bar(places + offset, values, 0.4, color=colour, label=name)
     tops = pair.to_numpy().max(axis=0)
-    ax.plot(common, tops[common] + 0.05 * tops.max(), "k.", label="Common component")
+    if common:
+        ax.plot(common, tops[common] + 0.05 * tops.max(), "k.", label="Common component")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Component", ylabel=f"Parceled activity ({units})")
     ax.legend(frameon=False)

@@ -52,4 +52,6 @@ class ComponentView:
         else:
             frame, position = "MNI", row[["mni_x", "mni_y", "mni_z"]]
         numbers = ", ".join(str(round(value)) for value in position).replace("-", "−")
-        return f"{frame} {numbers} mm · fit {row['gof']:.0%} · var {row['variance']:.1%}"
+        # A voxel-ICA component is built from its position's field, so it always fits.
+        fit = "" if "position" in row else f" · fit {row['gof']:.0%}"
+        return f"{frame} {numbers} mm{fit} · var {row['variance']:.1%}"

@@ -21,7 +21,7 @@ def test_sheet_names_every_component_and_the_sides(kind):
 
 
 @pytest.mark.parametrize(("source", "side"), [(1, "L"), (2, "R")])
-def test_map_and_dot_are_drawn_on_the_marked_side(source, side):
+def test_map_and_dipole_are_drawn_on_the_marked_side(source, side):
     case = simulated()
     index = score_sources(fitted(), case.raw, case.truth)["component"][source]
     ax = plt.subplots()[1]
