@@ -141,7 +141,7 @@ def _sparse(plan: Plan) -> pd.DataFrame:
     real = mne.read_cov(common.data_folder() / "vectorview/sample-cov.fif")
     for case, cov in (("with", real), ("without", None)):
         errors, seconds = np.array(
-            [_correlated_pair(forward, cov, plan.rng(1, i)) for i in plan.trials(20)]
+            [_correlated_pair(forward, cov, plan.rng(3, i)) for i in plan.trials(20)]
         ).T
         rows[f"Two correlated dipoles, {case} a noise covariance: the worse of each pair"] = (
             f"median {np.median(errors):.1f} mm, largest {errors.max():.1f} mm; "

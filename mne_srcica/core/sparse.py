@@ -15,13 +15,11 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from .lead_field import LeadField, apply_to_rows, gram, orthonormal, scaled_axes
+from .lead_field import apply_to_rows, gram, scaled_axes
 
 _NEW_POINTS = 12
 _LEAST_SIGMA = 1e-9  # for data of unit norm; the residual vanishes when the penalty is small
 _HALVINGS = 30
-_REWEIGHTINGS = 4
-_SWEEPS, _NEIGHBOURS = 20, 150
 # Depth weighting amplifies a direction as if it had at least this share of the point's power,
 # or the nearly silent radial direction of MEG would get huge currents for free.
 _WEAKEST_DIRECTION = 0.03
@@ -116,76 +114,6 @@ def _newton_step(
             return candidate, new_dual
         move /= 2
     return variances, dual
-
-
-def sharpen(
-    field: LeadField,
-    data: np.ndarray,
-    penalty: float,
-    first: SparseSolution,
-    max_iter: int,
-    tol: float,
-) -> SparseSolution:
-    """Gather each source of the convex solution on one point, where it fits best.
-
-    The convex solution shares a source among neighbouring points, keeps small spurious ones, and
-    draws correlated sources towards each other. Raising the penalty on the weak points removes
-    the first two faults, and moving the remaining points removes the third.
-    """
-    gain = field.gain
-    result = _reweight(gain, data, penalty, first, max_iter, tol)
-    # Moving very many points would fit anything.
-    if not 0 < 2 * len(result.points) * gain.shape[1] <= len(data):
-        return result
-    points = _relocate(field, data, result.points)
-    moved = solve_sparse(gain[points], data, penalty, max_iter, tol)
-    if not len(moved.points):
-        return result
-    moved = SparseSolution(
-        points[moved.points], moved.moments, first.objective, moved.converged and result.converged
-    )
-    return _reweight(gain, data, penalty, moved, max_iter, tol)
-
-
-def _reweight(
-    gain: np.ndarray,
-    data: np.ndarray,
-    penalty: float,
-    first: SparseSolution,
-    max_iter: int,
-    tol: float,
-) -> SparseSolution:
-    """Solve again on the active points, each with the penalty ``λ (largest / own size)^½``."""
-    points, moments, converged = first.points, first.moments, first.converged
-    for _ in range(_REWEIGHTINGS):
-        if len(points) < 2:
-            break
-        sizes = np.linalg.norm(moments, axis=(1, 2))
-        scales = np.sqrt(sizes / sizes.max())[:, None, None]
-        result = solve_sparse(scales * gain[points], data, penalty, max_iter, tol)
-        if not len(result.points):
-            break
-        points, moments = points[result.points], scales[result.points] * result.moments
-        converged &= result.converged
-    return SparseSolution(points, moments, first.objective, converged)
-
-
-def _relocate(field: LeadField, data: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Move each point in turn to the neighbour that best explains what the other points leave."""
-    points = points.copy()
-    for _ in range(_SWEEPS):
-        before = points.copy()
-        for index, point in enumerate(points):
-            rest = np.delete(points, index)
-            near = np.setdiff1d(field.nearest(field.positions[[point]], _NEIGHBOURS)[1], rest)
-            added = field.gain[near]
-            if len(rest):
-                others = orthonormal(field.gain[rest].reshape(-1, len(data)))
-                added = added - added @ others.T @ others
-            points[index] = near[_correlations(orthonormal(added), data).argmax()]
-        if np.array_equal(before, points):
-            break
-    return points
 
 
 def debias(gain: np.ndarray, moments: np.ndarray, data: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from ..anatomy.head import AnyEstimate
 from ..core import sparse
 from ..core.checks import check_count, check_number
 from ..core.lead_field import unit_rows
+from ..core.sharpening import sharpen
 from ..core.whitening import eigh_descending
 from ..inputs.channels import choose_channels
 from ..inputs.problem import Problem, Setup
@@ -25,6 +26,7 @@ from .components import Components
 from .peaks import ORIENTATION, POSITION, with_anatomy
 
 _LEAST_SMOOTH = 0.8  # of a field's power, in the directions that brain sources favour
+_DEBIASED_PENALTY = 0.05  # frees the orientations, but still holds a nearly silent direction
 
 
 class SparseLocalizer(Estimator):
@@ -173,15 +175,22 @@ class SparseLocalizer(Estimator):
             target = axes * sizes
             penalty = self.alpha * sparse.largest_penalty(gain, target)
             result = sparse.solve_sparse(gain, target, penalty, self.max_iter, self.tol)
-            if self.sharpen:
-                result = sparse.sharpen(weighted, target, penalty, result, self.max_iter, self.tol)
-            if not result.converged:
+            points, moments, converged = result.points, result.moments, result.converged
+            if self.sharpen and len(points):
+                points = sharpen(weighted, target, points, np.linalg.norm(moments, axis=(1, 2)))
+                light = penalty * (_DEBIASED_PENALTY if self.debias else 1)
+                few = sparse.solve_sparse(gain[points], target, light, self.max_iter, self.tol)
+                points, moments, converged = (
+                    points[few.points],
+                    few.moments,
+                    converged & few.converged,
+                )
+            if not converged:
                 warn(
                     f"The sparse solver did not converge in {self.max_iter} steps. Raise "
                     "max_iter, tol or alpha.",
                     NotConvergedWarning,
                 )
-            points, moments = result.points, result.moments
             if self.debias:
                 moments = sparse.debias(gain[points], moments, target)
             residual = target - np.tensordot(gain[points], moments, axes=((0, 1), (0, 1)))

@@ -27,6 +27,20 @@ def test_two_fully_correlated_dipoles(window):
     assert model.get_stc().times[0] == window.get("tmin", -0.125)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_weaker_of_two_sources_between_grid_points_is_kept(seed):
+    cortex, rng = cap_forward("surface"), np.random.default_rng(seed)
+    places = from_mni(cortex, rng.normal([(-48, -24, 36), (40, -70, 20)], 5))
+    raw = make_background(cap_info(), 0.5, cortex, seed)
+    sources = [
+        Source(place, rng.standard_normal(3), np.hanning(64), snr)
+        for place, snr in zip(places, (30, 12), strict=True)
+    ]
+    evoked, truth = plant_sources(mne.EvokedArray(raw.get_data(), raw.info), cortex, sources)
+    found = SparseLocalizer(cap_forward()).fit(evoked).get_peaks()[XYZ].to_numpy()
+    assert max(mm_apart(found, source.pos).min() for source in truth) < 12 * np.sqrt(2)
+
+
 def test_moment_and_residual_agree_with_the_forward():
     evoked, truth = response((24, -60, 36), (0, 1, 1), 10)
     model = SparseLocalizer(cap_forward()).fit(evoked)
@@ -40,7 +54,10 @@ def test_moment_and_residual_agree_with_the_forward():
 def test_depth_weighting_keeps_a_deep_source_deep():
     evoked, truth = response((12, -24, 0), (0, 0, 1), 20)
     errors = [
-        mm_apart(SparseLocalizer(cap_forward(), depth=d).fit(evoked).get_peaks()[XYZ], truth.pos)[0]
+        mm_apart(
+            SparseLocalizer(cap_forward(), depth=d, sharpen=False).fit(evoked).get_peaks()[XYZ],
+            truth.pos,
+        )[0]
         for d in (1, 0)
     ]
     assert errors[0] < 1
