@@ -18,7 +18,8 @@ from .estimators.components import check_n_components
 from .estimators.source_space_ica import SourceSpaceICA
 from .inputs.channels import Instance
 from .inputs.files import band_pass, read_file
-from .inputs.standardize import read_montage, respell, standardize
+from .inputs.montages import read_montage
+from .inputs.standardize import respell, standardize
 from .report import make_report
 
 MODEL, PEAKS, MAPS = "-srcica.h5", "-peaks.csv", "-maps.nii.gz"

@@ -196,13 +196,18 @@ class SparseLocalizer(Estimator):
             residual = target - np.tensordot(gain[points], moments, axes=((0, 1), (0, 1)))
             figures.append((np.sum(residual**2) / np.sum(sizes**2), penalty, result.objective))
             to_head = field.axes[points].swapaxes(1, 2) @ weights[points]
-            found.append((points, columns, to_head @ moments @ courses))
+            fields = np.linalg.norm(gain[points].swapaxes(1, 2) @ moments, axis=(1, 2))
+            found.append(
+                (points, columns, to_head @ moments @ courses, fields**2 / np.sum(sizes**2))
+            )
 
-        self._points = np.unique(np.concatenate([points for points, _, _ in found]))
+        self._points = np.unique(np.concatenate([points for points, *_ in found]))
         self._moments = np.zeros((len(self._points), 3, data.shape[1]))
-        for points, columns, moments in found:
+        self._shares = np.zeros((len(self._points), data.shape[1]))
+        for points, columns, moments, shares in found:
             rows = np.searchsorted(self._points, points)
             self._moments[np.ix_(rows, np.arange(3), columns)] = moments
+            self._shares[np.ix_(rows, columns)] = shares[:, None]
         summary: Any = np.array(figures).T if one_by_one else map(float, figures[0])
         self.residual_variance_, self.penalty_, self.objective_ = summary
 
@@ -242,7 +247,7 @@ class SparseLocalizer(Estimator):
         subject: str | None = None,
         subjects_dir: str | Path | None = None,
     ) -> pd.DataFrame:
-        """Return a row for each active point, strongest first.
+        """Return a row for each active point, with the strongest field first.
 
         Parameters
         ----------
@@ -253,21 +258,28 @@ class SparseLocalizer(Estimator):
         -------
         peaks : pandas.DataFrame
             The position, region, orientation and largest amplitude (A·m), with the ``time`` of
-            that amplitude. For patterns, the rows come by ``component`` instead.
+            that amplitude. For patterns, the rows come by ``component`` instead. ``variance`` is
+            the power of the point's field over that of the whitened data. A deep point can have a
+            large amplitude and explain little.
         """
         check_is_fitted(self)
         sizes = np.linalg.norm(self._moments, axis=1)
         if self._of_patterns:
             rows, columns = np.nonzero(sizes)
-            order = np.lexsort((-sizes[rows, columns], columns))
+            order = np.lexsort((-self._shares[rows, columns], columns))
             when = {"component": columns}
         else:
             rows, columns = np.arange(len(sizes)), sizes.argmax(axis=1)
-            order = np.argsort(-sizes[rows, columns])
+            order = np.argsort(-self._shares[rows, columns])
             when = {"time": self._timing[0] + columns * self._timing[1]}
         table = pd.DataFrame(self._head.positions[self._points[rows]], columns=POSITION)
         table[ORIENTATION] = unit_rows(self._moments[rows, :, columns])
-        table = table.assign(amplitude=sizes[rows, columns], point=self._points[rows], **when)
+        table = table.assign(
+            amplitude=sizes[rows, columns],
+            variance=self._shares[rows, columns],
+            point=self._points[rows],
+            **when,
+        )
         with log_level(self.verbose):
             head = self._head.registered(subject, subjects_dir)
             return with_anatomy(table.iloc[order].reset_index(drop=True), head, atlas)

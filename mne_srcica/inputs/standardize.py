@@ -1,7 +1,6 @@
 """Give EEG channels, as they come in EDF and similar files, their types and positions."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -10,8 +9,9 @@ from mne.utils import logger
 
 from .._logging import Verbose, log_level
 from ..anatomy.electrodes import STANDARD_MONTAGE, lacking_positions, name_key
-from ..core.checks import find_name, list_names
+from ..core.checks import list_names
 from .channels import Instance, check_instance, check_not_bipolar
+from .montages import read_montage
 
 _NOT_EEG = {
     "eog": r"eog|^(eeg.?)?[lr]oc\b",
@@ -117,26 +117,3 @@ def _eeg_names(inst: Instance) -> list[str]:
 
 def _kind_by_name(name: str) -> str | None:
     return next((kind for kind, rule in _NOT_EEG.items() if re.search(rule, name, re.I)), None)
-
-
-def read_montage(montage: Any) -> mne.channels.DigMontage:
-    """Return a montage given as such, by the name of one of MNE's, or as a file."""
-    if isinstance(montage, mne.channels.DigMontage):
-        return montage
-    path = Path(montage).expanduser()
-    if not path.is_file():
-        if path.suffix and not path.suffix[1:].isdigit():
-            raise FileNotFoundError(f"There is no montage file {path}. Check the name and folder.")
-        # MNE 1.13 renamed the standard sets.
-        name = str(montage).replace("standard_", "colin27_")
-        find_name("montage", name, mne.channels.get_builtin_montages())
-        return mne.channels.make_standard_montage(name)
-    try:
-        if path.suffix.lower() == ".fif":
-            return mne.channels.read_dig_fif(path, verbose="error")
-        return mne.channels.read_custom_montage(path, verbose="error")
-    except Exception as error:
-        raise ValueError(
-            f"Cannot read the montage {path} ({error}). Use a FIF file, or a format of "
-            "mne.channels.read_custom_montage."
-        ) from error
