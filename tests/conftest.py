@@ -52,7 +52,7 @@ def _isolated(tmp_path_factory):
         for name in ("connect", "connect_ex"):
             patch.setattr(socket.socket, name, only_local(getattr(socket.socket, name), peer))
         patch.setattr(socket, "getaddrinfo", only_local(socket.getaddrinfo, lambda host, *_: host))
-        patch.setenv("MNE_SRCICA_CACHE", str(shared / "cache"))
+        patch.setenv("MNE_SRCICA_CACHE", os.environ.get("MNE_SRCICA_CACHE", str(shared / "cache")))
         patch.setenv("_MNE_FAKE_HOME_DIR", str(base))
         patch.delenv("SUBJECTS_DIR", raising=False)
         mne.set_log_level("warning")
