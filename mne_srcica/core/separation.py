@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from mne.preprocessing import infomax
 from mne.utils import logger
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import kurtosis, ortho_group
+from threadpoolctl import threadpool_limits
 
 from .checks import check_count, check_number, check_option
 from .lead_field import unit_rows
@@ -25,6 +27,7 @@ _SOBI_LAGS, _START_LAGS = 32, 8
 _RESAMPLED_SECONDS = 2.0
 _LEAST_BLOCKS = 8
 _FIXED_POINT_STEPS = 200
+_THREADED_VALUES = 2**21
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,15 @@ def separate(
 
     ``"spectral"`` and ``"sobi"`` start from the data alone, unless asked to start ``anew``.
     """
+    # On a busy machine, threads that wait for each other make small products many times slower.
+    is_small = sum(segment.size for segment in segments) < _THREADED_VALUES
+    with threadpool_limits(1) if is_small else nullcontext():
+        return _separate(segments, sfreq, solver, seed, anew)
+
+
+def _separate(
+    segments: list[np.ndarray], sfreq: float, solver: Solver, seed: int, anew: bool
+) -> Separation:
     sphering = inverse_root(_covariance(segments), 0)
     count = len(sphering)
     if count == 1:
