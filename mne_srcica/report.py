@@ -189,7 +189,7 @@ def _selection_steps(model: LocatedComponents, inst: Instance) -> list[str]:
 
 
 def _table(frame: pd.DataFrame) -> str:
-    classes = "table table-sm table-striped w-auto text-end"
+    classes = "table table-striped w-auto text-end"
     return frame.to_html(index=False, border=0, classes=classes, escape=True)
 
 

@@ -136,6 +136,13 @@ def test_bad_options_stop_before_any_work(option, value, message, tmp_path, caps
 
 
 @pytest.mark.real_data
+def test_a_file_that_is_cut_short_says_so(tmp_path):
+    (tmp_path / "cut.edf").write_bytes(edf_file(1, 2).read_bytes()[:300_000])
+    assert run(tmp_path / "cut.edf", "--no-report", out=tmp_path) == 0
+    assert "Warning: Number of records from the header does not match" in steps(tmp_path, "cut")
+
+
+@pytest.mark.real_data
 def test_broken_files_are_named(tmp_path, capsys):
     shutil.copy(data_file("eeglab/eeglab_data.set"), tmp_path / "lone.set")
     (tmp_path / "empty.edf").touch()

@@ -48,7 +48,7 @@ def power_map(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> AnyEstimate:
-    """Image the output of the weight-normalised beamformer (2016, eq. 11).
+    """Image the output of the weight-normalised beamformer (2016, equation 11).
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def magnitude_series(
     verbose: Verbose = None,
     **options: Any,
 ) -> AnyEstimate | list[AnyEstimate]:
-    """Return the magnitude of the weight-normalised beamformer's output over time (2016, eq. 12).
+    """Return the magnitude of the weight-normalised beamformer's output over time (2016, equation 12).
 
     Parameters
     ----------
@@ -170,7 +170,7 @@ def scalar_beamformer(
     verbose: Verbose = None,
     **options: Any,
 ) -> Instance:
-    """Return the moment of dipoles of known position and orientation (voxel-ICA paper, eq. 9).
+    """Return the moment of dipoles of known position and orientation (voxel-ICA paper, equation 9).
 
     Parameters
     ----------
@@ -212,7 +212,7 @@ def neural_activity_index(
     verbose: Verbose = None,
     **options: Any,
 ) -> Instance:
-    """Return ``‖Wᵀx‖² / tr((LᵀL)⁻¹)`` over time (voxel-ICA paper, eq. 6).
+    """Return ``‖Wᵀx‖² / tr((LᵀL)⁻¹)`` over time (voxel-ICA paper, equation 6).
 
     It is a power, so it has no sign and a rhythm appears in it at twice its frequency.
 

@@ -1,5 +1,6 @@
 """A recording from a file, made ready for separation."""
 
+import warnings
 from pathlib import Path
 
 import mne
@@ -17,7 +18,9 @@ def read_file(path: Path) -> Instance:
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
     name = path.name.lower()
     try:
-        with mne.use_log_level("error"):
+        # A reader's warnings matter: that is how it tells of a file that is cut short.
+        with mne.use_log_level("warning"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
             if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
                 return mne.read_epochs(path)
             try:
