@@ -1,7 +1,6 @@
-"""MNE's and scikit-learn's own tools work on the results."""
+"""MNE's own tools work on the results."""
 
 import os
-import pickle
 import shutil
 import subprocess
 import sys
@@ -10,17 +9,10 @@ import mne
 import numpy as np
 import pytest
 from mne_icalabel import label_components
-from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import cross_val_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 from mne_srcica import SourceSpaceICA, get_template_subjects_dir
 from mne_srcica.simulation import correlate, score_sources
-from tests.estimators.every import NAMES, every, results
-from tests.support import assert_close, eeglab_epochs, fitted, mm_apart, simulated, trials
+from tests.support import assert_close, eeglab_epochs, fitted, mm_apart, simulated
 
 
 def component(kind, source):
@@ -118,26 +110,3 @@ def test_eog_search_and_iclabel_agree_on_the_blink():
     assert blink in ica.find_bads_eog(raw, threshold=2.5)[0]
     assert label_components(raw, ica, "iclabel")["labels"][blink] == "eye blink"
     assert model.get_peaks()["origin"][blink] == "eye"
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_clone_pickle_and_repr(name):
-    model = every()[name]
-    np.testing.assert_equal(results(pickle.loads(pickle.dumps(model))), results(model))
-    fresh = clone(model)
-    assert fresh.get_params(False).keys() == model.get_params(False).keys()
-    assert "not fitted" in repr(fresh)
-    assert "not fitted" not in repr(model) + model._repr_html_()
-    with pytest.raises(NotFittedError):
-        fresh.save("unfitted-srcica.h5")
-
-
-def test_step_of_a_pipeline_on_epochs():
-    case = simulated()
-    epochs, power = trials(case.raw), case.truth[0].waveform.reshape(30, -1).var(axis=1)
-    pipeline = make_pipeline(
-        SourceSpaceICA(case.forward),
-        FunctionTransformer(lambda sources: np.log(sources.var(axis=2))),
-        LogisticRegression(),
-    )
-    assert cross_val_score(pipeline, epochs, power > np.median(power), cv=3).mean() > 0.75

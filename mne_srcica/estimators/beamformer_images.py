@@ -83,7 +83,7 @@ def magnitude_series(
     verbose: Verbose = None,
     **options: Any,
 ) -> AnyEstimate | list[AnyEstimate]:
-    """Return the magnitude of the weight-normalised beamformer's output over time (2016, equation 12).
+    """Return the weight-normalised beamformer's magnitude over time (2016, equation 12).
 
     Parameters
     ----------

@@ -84,6 +84,8 @@ class AALComponentSelector(Estimator):
         with none are absent.
     association_, p_values_ : pandas.DataFrame
         Regions by regions.
+    alpha_ : int
+        The ``alpha`` that was used.
     """
 
     def __init__(

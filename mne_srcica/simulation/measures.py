@@ -82,6 +82,6 @@ def map_correlation(values: np.ndarray, forward: mne.Forward, positions: np.ndar
 
 
 def erp_snr(estimate: np.ndarray, reference: np.ndarray) -> float:
-    """Return the SNR in dB of a response (channels, times), by equation 15 of Breun et al. (2006)."""
+    """Return the SNR in dB of a response (channels, times), by the 2006 paper's equation 15."""
     ratios = np.sum(reference**2, axis=1) / np.sum((reference - estimate) ** 2, axis=1)
     return float(10 * np.log10(ratios.mean()))
