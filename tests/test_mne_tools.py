@@ -11,8 +11,23 @@ import pytest
 from mne_icalabel import label_components
 
 from mne_srcica import SourceSpaceICA, get_template_subjects_dir
-from mne_srcica.simulation import correlate, score_sources
-from tests.support import assert_close, eeglab_epochs, fitted, mm_apart, simulated
+from mne_srcica.simulation import (
+    Source,
+    correlate,
+    make_background,
+    make_waveform,
+    plant_sources,
+    score_sources,
+)
+from tests.support import (
+    assert_close,
+    data_file,
+    eeglab_epochs,
+    fitted,
+    mm_apart,
+    sample_forward,
+    simulated,
+)
 
 
 def component(kind, source):
@@ -75,6 +90,21 @@ def test_morph_and_label_time_courses():
     stc = model.get_stc(case.raw.copy().crop(0, 3), [index], vector=True)
     courses = mne.extract_label_time_course(stc, label, model.src_, mode="mean")[0]
     assert correlate(courses, case.truth[1].waveform[: len(stc.times)]).max() > 0.9
+
+
+@pytest.mark.real_data
+def test_label_time_courses_in_a_subjects_volume():
+    forward, names = sample_forward(), ["Left-Cerebral-White-Matter", "Right-Cerebral-White-Matter"]
+    info = mne.io.read_info(data_file("vectorview/sample_1s_raw_sss.fif"))
+    background = make_background(mne.pick_info(info, mne.pick_types(info, "grad")), 3, forward, 0)
+    wave = make_waveform("burst", background.n_times, info["sfreq"], 10, 0)
+    raw, _ = plant_sources(background, forward, [Source((-0.035, 0.01, 0.08), (0, 1, 0), wave, 1)])
+    model = SourceSpaceICA(forward, 3).fit(raw)
+    atlas = (data_file("vectorview/subjects/sample/mri/aseg.mgz"), names)
+    left, right = mne.extract_label_time_course(
+        model.get_maps(), atlas, model.src_, mode="max", mri_resolution=False
+    )
+    assert left[0] > 2 * right[0]
 
 
 def test_peaks_are_mne_dipoles(tmp_path):

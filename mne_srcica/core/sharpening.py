@@ -10,23 +10,24 @@ import numpy as np
 from .lead_field import LeadField, apply_to_rows, orthonormal
 
 _ADJACENT = 1.8  # grid steps, which reach across a cell's diagonal
-# A point stays if it halves the residual, or explains this share of what all the points do.
-_OF_EXPLAINED = 0.12
 _OFF_GRID = 0.003  # of the data: what a source between the grid's points leaves anyway
 _SWEEPS, _NEIGHBOURS = 20, 150
 
 
 def sharpen(
-    field: LeadField, data: np.ndarray, points: np.ndarray, sizes: np.ndarray
+    field: LeadField, data: np.ndarray, points: np.ndarray, sizes: np.ndarray, share: float
 ) -> np.ndarray:
-    """Merge adjacent ``points``, drop those that explain little, and move the rest to fit best."""
+    """Merge adjacent ``points``, drop those that explain little, and move the rest to fit best.
+
+    A point stays if it halves the residual, or explains ``share`` of what all the points do.
+    """
     data = data / np.linalg.norm(data)
     most = max(len(data) // (2 * field.gain.shape[1]), 2)  # more would fit anything
     points = _merge(field, points[np.argsort(-sizes)])[:most]
     settled = False
     while len(points) > 1:
         left = _residual(field, data, points)
-        limit = left + _OFF_GRID + min(left, _OF_EXPLAINED * (1 - left))
+        limit = left + _OFF_GRID + min(left, share * (1 - left))
         options = (np.delete(points, index) for index in range(len(points)))
         fewer = min(options, key=lambda option: _residual(field, data, option))
         if _residual(field, data, fewer) < limit:

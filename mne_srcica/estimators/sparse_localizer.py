@@ -177,7 +177,8 @@ class SparseLocalizer(Estimator):
             result = sparse.solve_sparse(gain, target, penalty, self.max_iter, self.tol)
             points, moments, converged = result.points, result.moments, result.converged
             if self.sharpen and len(points):
-                points = sharpen(weighted, target, points, np.linalg.norm(moments, axis=(1, 2)))
+                strengths = np.linalg.norm(moments, axis=(1, 2))
+                points = sharpen(weighted, target, points, strengths, self.alpha**2)
                 light = penalty * (_DEBIASED_PENALTY if self.debias else 1)
                 few = sparse.solve_sparse(gain[points], target, light, self.max_iter, self.tol)
                 points, moments, converged = (

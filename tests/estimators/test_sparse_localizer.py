@@ -51,6 +51,15 @@ def test_moment_and_residual_agree_with_the_forward():
     assert model.residual_variance_ == pytest.approx(share)
 
 
+def test_a_smaller_penalty_gives_more_sources_and_a_closer_fit():
+    evoked, _ = response((24, -60, 36), (0, 1, 1), 1)
+    loose, tight = (SparseLocalizer(cap_forward(), alpha=a).fit(evoked) for a in (0.1, 0.7))
+    assert len(loose.get_peaks()) > len(tight.get_peaks())
+    assert loose.residual_variance_ < tight.residual_variance_
+    assert loose.penalty_ == pytest.approx(tight.penalty_ / 7)
+    assert loose.objective_ < tight.objective_
+
+
 def test_depth_weighting_keeps_a_deep_source_deep():
     evoked, truth = response((12, -24, 0), (0, 0, 1), 20)
     errors = [
