@@ -83,11 +83,9 @@ CASES = {
 
 def _against_peers(plan: Plan) -> list[dict]:
     rows = []
-    for key, (name, (make, count)) in enumerate(CASES.items()):
+    for key, (name, (make, count)) in enumerate(list(CASES.items())[: 1 if plan.quick else None]):
         for trial in plan.trials(count):
             raw, truth = make(plan.eeg(trial + key, 6 if plan.quick else 60), plan.rng(key, trial))
-            if plan.quick and key:
-                continue
             paired = make is _bilateral
             results = peers.run_methods(
                 raw, common.eeg_forward(), common.eeg_bem(), truth, None, trial, paired

@@ -35,7 +35,7 @@ def whole_fit(raw: mne.io.BaseRaw, forward: mne.Forward, n_components: int) -> S
 
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the tables."""
-    count, repeats = (3, 1) if plan.quick else (40, 3)
+    count, repeats = (2, 1) if plan.quick else (40, 3)
     raw = mne.concatenate_raws([common.physionet(1, run).copy() for run in (3, 4)])
     raw.crop(0, 10 if plan.quick else 240, include_tmax=False)
     forward = common.eeg_forward()
