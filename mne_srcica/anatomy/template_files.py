@@ -64,7 +64,7 @@ def get_template_subjects_dir() -> Path:
     except OSError as error:
         raise OSError(
             f"Cannot write the template head to {cache} ({error}). Set the environment "
-            "variable MNE_SRCICA_CACHE to a writable folder with 60 MB free."
+            "variable MNE_SRCICA_CACHE to a writable folder with 100 MB free."
         ) from error
     return target
 
