@@ -4,10 +4,6 @@ The format is described in ``doc/format.rst``.
 """
 
 import json
-import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -15,27 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ._atomic import atomic_path
 from ._codec import Writer, decode, read_array, write_array
 from ._version import __version__
 
 FORMAT = "mne-srcica"
 FORMAT_VERSION = 1
-
-
-@contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a path to write; it replaces ``path`` only once it is whole and on the disk."""
-    path = path.resolve()
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.partial{''.join(path.suffixes[-2:])}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        if path.exists():
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_estimator(estimator: Any, fname: str | Path, overwrite: bool) -> None:

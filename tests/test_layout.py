@@ -13,7 +13,7 @@ import mne_srcica
 ROOT = Path(mne_srcica.__file__).parent
 # A part may import itself and the parts in earlier rows.
 LAYERS = (
-    ("_version", "_logging"),
+    ("_version", "_logging", "_atomic"),
     ("core",),
     ("anatomy",),
     ("inputs", "viz", "_codec"),

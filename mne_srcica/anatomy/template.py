@@ -1,6 +1,5 @@
 """A forward model on the template head."""
 
-import uuid
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +9,7 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._atomic import atomic_path
 from .._logging import Verbose, log_level
 from ..core.checks import check_number, check_option
 from ..core.memory import require_memory
@@ -130,13 +130,11 @@ def _source_space(subjects_dir: Path, step: float | str, interpolator: bool) -> 
     path = subjects_dir / TEMPLATE_SUBJECT / "bem" / f"fsaverage-{name}-src.fif"
     with suppress(Exception):  # missing or damaged
         return mne.read_source_spaces(path, verbose="error")
-    src, draft = _set_up(subjects_dir, step, False), path.with_name(f"{uuid.uuid4().hex}-src.fif")
+    src = _set_up(subjects_dir, step, False)
     try:
-        src.save(draft, verbose="error")
-        draft.replace(path)
+        with atomic_path(path) as draft:
+            src.save(draft, verbose="error")
     except OSError:  # a cache that is shared may be read-only
-        with suppress(OSError):
-            draft.unlink()
         return src
     # The file is in single precision; the first result should equal the later ones.
     return mne.read_source_spaces(path, verbose="error")
