@@ -47,11 +47,16 @@ class Plan:
         return raw.crop(start, start + seconds, include_tmax=False)
 
 
+def edf_file(subject: int, run: int) -> Path:
+    """Return the path of a PhysioNet run."""
+    folder = data_folder() / "MNE-eegbci-data/files/eegmmidb/1.0.0" / f"S{subject:03d}"
+    return folder / f"S{subject:03d}R{run:02d}.edf"
+
+
 @cache
 def physionet(subject: int, run: int) -> mne.io.BaseRaw:
     """Return a PhysioNet run from 1 to 45 Hz, against the average reference."""
-    folder = data_folder() / "MNE-eegbci-data/files/eegmmidb/1.0.0" / f"S{subject:03d}"
-    raw = mne.io.read_raw(folder / f"S{subject:03d}R{run:02d}.edf", preload=True)
+    raw = mne.io.read_raw(edf_file(subject, run), preload=True)
     return standardize_channels(raw).filter(1, 45).set_eeg_reference(projection=True).apply_proj()
 
 

@@ -27,11 +27,6 @@ def data_file(name):
     return common.data_folder() / name
 
 
-def edf_file(subject, run):
-    folder = data_file(f"MNE-eegbci-data/files/eegmmidb/1.0.0/S{subject:03d}")
-    return folder / f"S{subject:03d}R{run:02d}.edf"
-
-
 def from_mni(forward, mni):
     return apply_trans(forward["mri_head_t"], np.array(mni, dtype=float) / 1000)
 

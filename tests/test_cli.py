@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import edf_file
 from mne_srcica import read_estimator
 from mne_srcica.cli import main
-from tests.support import XYZ, cap_forward, data_file, edf_file, mm_apart, simulated, trials
+from tests.support import XYZ, cap_forward, data_file, mm_apart, simulated, trials
 
 ENDINGS = ("-srcica.h5", "-peaks.csv", "-maps.nii.gz", "-maps.png", "-report.html")
 

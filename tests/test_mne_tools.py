@@ -20,6 +20,7 @@ from mne_srcica.simulation import (
     score_sources,
 )
 from tests.support import (
+    MNI,
     assert_close,
     data_file,
     eeglab_epochs,
@@ -41,7 +42,7 @@ def test_volume_viewer_and_as_volume():
     assert len(figure.axes) >= 4
     image = maps.as_volume(src)
     voxel = np.unravel_index(image.get_fdata()[..., index].argmax(), image.shape[:3])
-    peak = fitted().get_peaks("map").loc[index, ["mni_x", "mni_y", "mni_z"]].to_numpy(float)
+    peak = fitted().get_peaks("map").loc[index, MNI].to_numpy(float)
     np.testing.assert_allclose(mne.transforms.apply_trans(image.affine, voxel), peak, atol=0.01)
     assert_close(fitted().to_nifti().get_fdata(), image.get_fdata(), 1e-6)
 
@@ -113,7 +114,7 @@ def test_peaks_are_mne_dipoles(tmp_path):
     assert mm_apart(mne.read_dipole(tmp_path / "peaks.dip").pos, dipoles.pos).max() < 0.02
     to_mri = mne.transforms.invert_transform(simulated().forward["mri_head_t"])
     mni = dipoles.to_mni("fsaverage", to_mri, get_template_subjects_dir())
-    assert_close(mni, fitted().get_peaks()[["mni_x", "mni_y", "mni_z"]].to_numpy(), 1e-5)
+    assert_close(mni, fitted().get_peaks()[MNI].to_numpy(), 1e-5)
 
 
 def test_mne_ica_has_our_sources_and_apply(tmp_path):

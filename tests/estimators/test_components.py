@@ -17,7 +17,7 @@ from sklearn.preprocessing import FunctionTransformer
 from mne_srcica import SourceSpaceICA
 from mne_srcica.simulation import Source, correlate, plant_sources, score_sources
 from tests.estimators.every import NAMES, every, results
-from tests.support import assert_close, fitted, simulated, trials
+from tests.support import MNI, assert_close, fitted, simulated, trials
 
 
 @pytest.mark.parametrize("date", [None, 1e9])
@@ -103,7 +103,7 @@ def test_image_peaks_where_the_map_does(kind, space):
     values = image.get_fdata()[..., 0]
     centre = image.affine @ [*np.argwhere(values == values.max()).mean(axis=0), 1]
     assert values.max() == pytest.approx(model.get_maps().data[:, 0].max())
-    peak = model.get_peaks("map").loc[0, ["mni_x", "mni_y", "mni_z"]].to_numpy(float)
+    peak = model.get_peaks("map").loc[0, MNI].to_numpy(float)
     assert np.linalg.norm(centre[:3] - peak) < 4
 
 
