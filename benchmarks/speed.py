@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_srcica import SourceSpaceICA
-from mne_srcica.estimators.peaks import locate_dipoles
+from mne_srcica.estimators.shared.peaks import locate_dipoles
 from mne_srcica.inputs.problem import Setup
 
 from . import common, peers

@@ -4,7 +4,7 @@ from . import simulation
 from ._version import __version__
 from .anatomy.template import make_template_forward
 from .anatomy.template_files import get_template_subjects_dir
-from .batch import BatchResult, run_batch
+from .batch.run import BatchResult, run_batch
 from .estimators.beamformer_images import (
     magnitude_series,
     max_contrast_map,
@@ -20,8 +20,8 @@ from .estimators.source_space_ica import SourceSpaceICA
 from .estimators.sparse_localizer import SparseLocalizer
 from .estimators.voxel_ica import VoxelICA
 from .inputs.standardize import standardize_channels
-from .io import read_estimator
-from .report import make_report
+from .io.files import read_estimator
+from .report.recording import make_report
 
 __all__ = [
     "AALComponentSelector",

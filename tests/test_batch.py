@@ -8,7 +8,8 @@ import pytest
 from distributed import LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from mne_srcica import batch, run_batch
+from mne_srcica import run_batch
+from mne_srcica.batch import run as batch
 from tests.support import cap_forward, simulated
 
 

@@ -17,8 +17,8 @@ from ..anatomy.head import AnyEstimate
 from ..core import selection
 from ..core.checks import check_count, check_number, check_option, find_name, list_names
 from ..inputs.channels import Instance
-from .base import Estimator, make_rng
-from .located import LocatedComponents
+from .shared.base import Estimator, make_rng
+from .shared.located import LocatedComponents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,10 +20,16 @@ from ..inputs.mne_ica import check_ica, from_mne_ica
 from ..inputs.problem import Problem, Setup
 from ..inputs.recording import Recording, loaded, read_recording
 from ..inputs.windows import Window, contrast_covariances
-from .base import make_rng, refit_stability, run_separation
-from .components import Sphering, arrange, check_n_components, count_components, explained_variance
-from .located import LocatedComponents
-from .peaks import locate_dipoles
+from .shared.base import make_rng, refit_stability, run_separation
+from .shared.components import (
+    Sphering,
+    arrange,
+    check_n_components,
+    count_components,
+    explained_variance,
+)
+from .shared.located import LocatedComponents
+from .shared.peaks import locate_dipoles
 
 _ORIENTATIONS = ("auto", "normal", "free", "max_contrast")
 _UNITS = {"MNE": "A·m", "eLORETA": "A·m", "sLORETA": "noise units", "lcmv": "noise units"}

@@ -16,8 +16,8 @@ from ..inputs.channels import Instance, channel_types, check_instance, match_cha
 from ..inputs.instances import change_in_place, patterns_for, require_loaded
 from ..inputs.recording import Recording, read_recording, require_epochs
 from ..inputs.sensor_space import check_covariances, make_sensor_space
-from .base import make_rng, run_separation
-from .components import Components, Sphering, arrange, check_n_components, count_components
+from .shared.base import make_rng, run_separation
+from .shared.components import Components, Sphering, arrange, check_n_components, count_components
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

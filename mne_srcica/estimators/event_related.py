@@ -9,7 +9,7 @@ from ..core.checks import check_count
 from ..core.evoked import evoked_share, pulse_correlation, semi_average_partners
 from ..inputs.recording import loaded, require_epochs, trial_array
 from ..inputs.windows import Window, window_mask
-from .base import make_rng
+from .shared.base import make_rng
 
 
 def semi_average(epochs: mne.BaseEpochs, n_averaged: int = 3, *, random_state: Any = None) -> Any:

@@ -15,8 +15,8 @@ from ..core.separation import Solver, separate
 from ..inputs.channels import Instance
 from ..inputs.problem import Setup
 from ..inputs.recording import Recording
-from .base import make_rng, refit_stability, run_separation
-from .components import (
+from .shared.base import make_rng, refit_stability, run_separation
+from .shared.components import (
     Sphering,
     arrange,
     check_n_components,
@@ -24,7 +24,7 @@ from .components import (
     explained_variance,
     supported_count,
 )
-from .located import LocatedComponents
+from .shared.located import LocatedComponents
 
 # Few directions cannot cancel the background, so "auto" looks at this many before it chooses.
 _PILOT_COMPONENTS = 40

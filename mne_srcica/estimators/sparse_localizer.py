@@ -21,9 +21,10 @@ from ..inputs.channels import choose_channels
 from ..inputs.problem import Problem, Setup
 from ..inputs.recording import loaded, read_recording, trial_array
 from ..inputs.windows import window_mask
-from .base import Estimator
-from .components import Components
-from .peaks import ORIENTATION, POSITION, with_anatomy
+from .shared.base import Estimator
+from .shared.components import Components
+from .shared.naming import with_anatomy
+from .shared.peaks import ORIENTATION, POSITION
 
 _LEAST_SMOOTH = 0.8  # of a field's power, in the directions that brain sources favour
 _DEBIASED_PENALTY = 0.05  # frees the orientations, but still holds a nearly silent direction

@@ -18,10 +18,10 @@ from ..inputs.channels import Instance
 from ..inputs.positions import Sites, check_triples, read_sites
 from ..inputs.problem import Problem, Setup
 from ..inputs.recording import Recording
-from .base import make_rng, refit_stability, run_separation
-from .components import arrange, explained_variance
-from .located import LocatedComponents
-from .peaks import dipole_table, locate_dipoles
+from .shared.base import make_rng, refit_stability, run_separation
+from .shared.components import arrange, explained_variance
+from .shared.located import LocatedComponents
+from .shared.peaks import dipole_table, locate_dipoles
 
 
 class VoxelICA(LocatedComponents):

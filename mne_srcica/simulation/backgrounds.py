@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.lead_field import unit_rows
-from ..estimators.base import make_rng
+from ..estimators.shared.base import make_rng
 from ..inputs.channels import pick_info
 from ..inputs.sensor_space import covariance_matrix
 

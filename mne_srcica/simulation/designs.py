@@ -10,7 +10,7 @@ from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..anatomy.template_files import get_template_subjects_dir
 from ..core.checks import check_option
 from ..core.lead_field import unit_rows
-from ..estimators.base import make_rng
+from ..estimators.shared.base import make_rng
 from .backgrounds import colour, dipole_covariance
 from .planting import Source, plant_sources
 

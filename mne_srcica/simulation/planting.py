@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ..core.checks import check_number, check_option
 from ..core.lead_field import unit_rows
-from ..estimators.base import make_rng
+from ..estimators.shared.base import make_rng
 from ..inputs.channels import Instance, match_channels
 from ..inputs.instances import change_in_place, patterns_for
 from ..inputs.positions import check_triples

@@ -10,11 +10,11 @@ from mne.utils import ProgressBar
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._codec import ESTIMATORS
-from .._logging import NotConvergedWarning, Verbose, warn
-from ..core.separation import Separation, Solver, separate, stability
-from ..inputs.recording import Recording
-from ..io import write_estimator
+from ..._logging import NotConvergedWarning, Verbose, warn
+from ...core.separation import Separation, Solver, separate, stability
+from ...inputs.recording import Recording
+from ...io.codec import ESTIMATORS
+from ...io.files import write_estimator
 
 
 class Estimator(BaseEstimator):
@@ -24,7 +24,7 @@ class Estimator(BaseEstimator):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if cls.__module__.startswith(__package__):
+        if cls.__module__.startswith("mne_srcica."):
             ESTIMATORS[cls.__name__] = cls
 
     def save(self, fname: str | Path, overwrite: bool = False) -> None:

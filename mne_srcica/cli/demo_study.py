@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 
-from . import simulation
-from .anatomy.electrodes import STANDARD_MONTAGE
-from .anatomy.template import make_template_forward
-from .estimators.source_space_ica import SourceSpaceICA
-from .pipeline import write_results
-from .results_folder import ResultsFolder
+from .. import simulation
+from ..anatomy.electrodes import STANDARD_MONTAGE
+from ..anatomy.template import make_template_forward
+from ..batch.pipeline import write_results
+from ..batch.results_folder import ResultsFolder
+from ..estimators.source_space_ica import SourceSpaceICA
 
 NAME = "demo"
 _SECONDS, _SFREQ, _SNR = 60, 160.0, 0.3

@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from ._atomic import atomic_path
-from ._version import __version__
+from .._atomic import atomic_path
+from .._version import __version__
 from .pipeline import OUTPUTS, PEAKS, REPORT, Settings, to_csv
 
 RECORD = "-run.json"

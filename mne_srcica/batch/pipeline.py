@@ -11,16 +11,16 @@ import nibabel as nib
 import pandas as pd
 from mne.utils import logger
 
-from ._logging import log_level
-from .core.checks import check_count, check_number, check_option
-from .core.separation import METHODS
-from .estimators.components import check_n_components
-from .estimators.source_space_ica import SourceSpaceICA
-from .inputs.channels import Instance
-from .inputs.files import band_pass, read_file
-from .inputs.montages import read_montage
-from .inputs.standardize import respell, standardize
-from .report import make_report
+from .._logging import log_level
+from ..core.checks import check_count, check_number, check_option
+from ..core.separation import METHODS
+from ..estimators.shared.components import check_n_components
+from ..estimators.source_space_ica import SourceSpaceICA
+from ..inputs.channels import Instance
+from ..inputs.files import band_pass, read_file
+from ..inputs.montages import read_montage
+from ..inputs.standardize import respell, standardize
+from ..report.recording import make_report
 
 MODEL, PEAKS, MAPS = "-srcica.h5", "-peaks.csv", "-maps.nii.gz"
 FIGURE, REPORT = "-maps.png", "-report.html"

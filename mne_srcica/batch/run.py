@@ -14,8 +14,8 @@ from joblib.externals.loky import BrokenProcessPool
 from mne.utils import logger
 from threadpoolctl import threadpool_limits
 
-from ._logging import Verbose, log_level
-from .core.checks import check_count
+from .._logging import Verbose, log_level
+from ..core.checks import check_count
 from .pipeline import Settings, analyse, write_results
 from .results_folder import ResultsFolder, make_record
 

@@ -11,9 +11,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ._atomic import atomic_path
-from ._codec import Writer, decode, read_array, write_array
-from ._version import __version__
+from .._atomic import atomic_path
+from .._version import __version__
+from .codec import Writer, decode, read_array, write_array
 
 FORMAT = "mne-srcica"
 FORMAT_VERSION = 1

@@ -9,14 +9,14 @@ import numpy as np
 from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 
-from .._logging import log_level, warn
-from ..core.checks import check_count, check_indices, check_number
-from ..core.subspace import count_for_share
-from ..core.whitening import peak_signs, regression_patterns
-from ..inputs.channels import Instance, check_instance, match_channels
-from ..inputs.instances import change_in_place, filtered, like, patterns_for, require_loaded
-from ..inputs.recording import Recording, loaded
-from ..inputs.sensor_space import SensorSpace
+from ..._logging import log_level, warn
+from ...core.checks import check_count, check_indices, check_number
+from ...core.subspace import count_for_share
+from ...core.whitening import peak_signs, regression_patterns
+from ...inputs.channels import Instance, check_instance, match_channels
+from ...inputs.instances import change_in_place, filtered, like, patterns_for, require_loaded
+from ...inputs.recording import Recording, loaded
+from ...inputs.sensor_space import SensorSpace
 from .base import Estimator, describe_channels
 
 _MOST_BY_DEFAULT = 64

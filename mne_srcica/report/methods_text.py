@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ._version import __version__
-from .anatomy.frames import TEMPLATE_SUBJECT
-from .estimators.base import describe_channels
-from .estimators.cortical_mapper import ICACorticalMapper
-from .estimators.source_space_ica import SourceSpaceICA
+from .._version import __version__
+from ..anatomy.frames import TEMPLATE_SUBJECT
+from ..estimators.cortical_mapper import ICACorticalMapper
+from ..estimators.shared.base import describe_channels
+from ..estimators.source_space_ica import SourceSpaceICA
 
 _REFERENCES = {
     "Jonmohamadi et al. 2014a": "Jonmohamadi Y, Poudel G, Innes C, Jones R (2014a). Source-space "

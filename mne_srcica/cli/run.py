@@ -1,19 +1,16 @@
-"""The command ``mne-srcica``."""
+"""The command ``mne-srcica run``."""
 
 import argparse
 import sys
-from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
-from ._logging import log_level
-from ._version import __version__
-from .batch import run_batch
-from .core.separation import METHODS
-from .demo import NAME, run_demo
-from .pipeline import REPORT, Settings
-from .report import readable_peaks
-from .results_folder import TABLE
+from ..batch.pipeline import REPORT, Settings
+from ..batch.results_folder import TABLE
+from ..batch.run import run_batch
+from ..core.separation import METHODS
+from ..report.recording import readable_peaks
 
 _MOST_TABLES = 3  # of single recordings; beyond that, a line for each
 
@@ -32,23 +29,8 @@ def _frequency(text: str) -> float | None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a frequency in Hz, or 'none'") from None
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """Return the parser of both commands."""
-    parser = argparse.ArgumentParser(
-        prog="mne-srcica",
-        description="Find the independent sources in EEG and MEG, and where each is.",
-    )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    demo = commands.add_parser("demo", help="plant sources in simulated EEG, and find them again")
-    demo.add_argument(
-        "--out",
-        type=Path,
-        default=Path("demo-output"),
-        metavar="DIR",
-        help="folder of results (default: %(default)s)",
-    )
-
+def add_parser(commands: Any) -> argparse.ArgumentParser:
+    """Add the command and its own options."""
     run = commands.add_parser("run", help="analyse recordings")
     add = run.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="any format that MNE reads; or epochs")
@@ -102,31 +84,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--no-report", dest="report", action="store_false", help="skip the HTML reports")
     add("--n-jobs", type=int, metavar="N", help="recordings at a time; -1 for one on each core")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
-    for command in (demo, run):
-        command.add_argument(
-            "--random-state",
-            "--seed",
-            type=int,
-            default=Settings.random_state,
-            metavar="N",
-            help="seed (default: %(default)s)",
-        )
-        command.add_argument(
-            "--overwrite", action="store_true", help="redo all, and discard earlier results"
-        )
-        command.add_argument("--quiet", action="store_true", help="show no progress")
-    return parser
+    run.set_defaults(execute=execute)
+    return run
 
 
-def _demo(args: argparse.Namespace) -> int:
-    model, comparison = run_demo(args.out, args.random_state, args.overwrite)
-    print(f"\nComponents\n{readable_peaks(model.get_peaks()).to_string(index=False)}")
-    print(f"\nPlanted and found\n{comparison.to_string(index=False)}")
-    print(f"\nOpen {args.out / (NAME + REPORT)}")
-    return 0
-
-
-def _run(args: argparse.Namespace) -> int:
+def execute(args: argparse.Namespace) -> int:
+    """Analyse the recordings, and return the exit status."""
     keys = [field.name for field in fields(Settings)] + [
         "n_jobs",
         "scheduler",
@@ -148,22 +111,3 @@ def _run(args: argparse.Namespace) -> int:
     for file, message in result.failed.items():
         print(f"mne-srcica: {file} failed: {message}", file=sys.stderr)
     return 1 if result.failed else 0
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
-    import matplotlib
-
-    args = make_parser().parse_args(argv)
-    matplotlib.use("agg")
-    if hasattr(sys.stdout, "reconfigure"):  # a name may hold what the terminal cannot show
-        sys.stdout.reconfigure(errors="replace")
-    try:
-        with log_level("warning" if args.quiet else "info"):
-            return _demo(args) if args.command == "demo" else _run(args)
-    except (ValueError, OSError, MemoryError, ImportError) as error:
-        print(f"mne-srcica: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("mne-srcica: interrupted. Run the same command to go on.", file=sys.stderr)
-        return 130

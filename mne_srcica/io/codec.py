@@ -18,7 +18,7 @@ import pandas as pd
 from mne.preprocessing import ICA, read_ica
 from scipy import sparse
 
-from .anatomy.head import Head
+from ..anatomy.head import Head
 
 # The estimator classes, which enter themselves here. A file can name no other class.
 ESTIMATORS: dict[str, Any] = {}

@@ -9,24 +9,23 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._logging import log_level
-from ..anatomy.head import AnyEstimate, Head
-from ..core.checks import check_option
-from ..core.lead_field import with_length
-from ..inputs.channels import Instance
-from ..inputs.instances import filtered, stcs_like
-from ..inputs.mne_ica import to_mne_ica
-from ..inputs.problem import Problem
-from ..inputs.recording import Recording, loaded
-from ..inputs.segments import find_segments
-from .components import Components
+from ..._logging import log_level
+from ...anatomy.head import AnyEstimate, Head
+from ...core.checks import check_option
+from ...core.lead_field import with_length
+from ...inputs.channels import Instance
+from ...inputs.instances import filtered, stcs_like
+from ...inputs.mne_ica import to_mne_ica
+from ...inputs.problem import Problem
+from ...inputs.recording import Recording, loaded
+from ...inputs.segments import find_segments
+from .classified import ClassifiedComponents
+from .naming import with_anatomy
 from .peaks import (
     ORIENTATION,
     POSITION,
     locate_dipoles,
     locate_map_peaks,
-    with_anatomy,
-    with_muscles,
 )
 
 if TYPE_CHECKING:
@@ -34,12 +33,12 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-    from ..viz.view import ComponentView
+    from ...viz.view import ComponentView
 
 _BY_DEFAULT = 5  # components that plot_properties shows, as in MNE
 
 
-class LocatedComponents(Components):
+class LocatedComponents(ClassifiedComponents):
     """Base of the estimators that give each component a map and a position."""
 
     method: str
@@ -69,10 +68,10 @@ class LocatedComponents(Components):
         self.stability_ = stability
         by_dipole = locate_dipoles(problem, patterns) if located is None else located
         by_map = locate_map_peaks(problem, patterns, self._vectors(self._maps))
-        origin = with_muscles(by_dipole, recording, self.filters_)
-        shared = {"variance": variance, "stability": stability, "origin": origin}
-        shared["artifact"] = origin != "brain"
-        self._peaks = {"dipole": by_dipole.assign(**shared), "map": by_map.assign(**shared)}
+        tables = {"dipole": by_dipole, "map": by_map}
+        origins = self._classify(recording, problem, patterns, tables)
+        shared = {"variance": variance, "stability": stability} | dict(origins.items())
+        self._peaks = {locate: table.assign(**shared) for locate, table in tables.items()}
 
     def _vectors(self, rows: np.ndarray) -> np.ndarray:
         return with_length(self._to_moment @ rows, rows)
@@ -246,7 +245,7 @@ class LocatedComponents(Components):
         return self._registered(subject, subjects_dir).to_nifti(self.get_maps().data, space)
 
     def _view(self, subject: str | None, subjects_dir: str | Path | None) -> "ComponentView":
-        from ..viz.view import ComponentView
+        from ...viz.view import ComponentView
 
         head = self._registered(subject, subjects_dir)
         with log_level("error"):
@@ -283,7 +282,7 @@ class LocatedComponents(Components):
         -------
         figure : matplotlib.figure.Figure
         """
-        from ..viz.maps import plot_sheet, plot_slices
+        from ...viz.maps import plot_sheet, plot_slices
 
         indices, view = self._indices("picks", picks), self._view(subject, subjects_dir)
         if isinstance(picks, int | np.integer) and view.head.mri_to_mni is not None:
@@ -339,7 +338,7 @@ class LocatedComponents(Components):
         show: bool = False,
     ) -> "Iterator[Figure]":
         """Yield the figures one at a time, so that a report can close each before the next."""
-        from ..viz.properties import Activity, plot_properties
+        from ...viz.properties import Activity, plot_properties
 
         inst = loaded(inst)
         good = [(s.trial, slice(s.start, s.stop)) for s in find_segments(inst, None, None, True)]

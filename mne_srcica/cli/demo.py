@@ -1,0 +1,32 @@
+"""The command ``mne-srcica demo``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..batch.pipeline import REPORT
+from ..report.recording import readable_peaks
+from .demo_study import NAME, run_demo
+
+
+def add_parser(commands: Any) -> argparse.ArgumentParser:
+    """Add the command and its own options."""
+    demo = commands.add_parser("demo", help="plant sources in simulated EEG, and find them again")
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default=Path("demo-output"),
+        metavar="DIR",
+        help="folder of results (default: %(default)s)",
+    )
+    demo.set_defaults(execute=execute)
+    return demo
+
+
+def execute(args: argparse.Namespace) -> int:
+    """Run the demonstration, and return the exit status."""
+    model, comparison = run_demo(args.out, args.random_state, args.overwrite)
+    print(f"\nComponents\n{readable_peaks(model.get_peaks()).to_string(index=False)}")
+    print(f"\nPlanted and found\n{comparison.to_string(index=False)}")
+    print(f"\nOpen {args.out / (NAME + REPORT)}")
+    return 0

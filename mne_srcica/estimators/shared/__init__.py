@@ -1,0 +1,1 @@
+"""What the estimators share: their bases, and the tables of positions."""
