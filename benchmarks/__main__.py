@@ -11,7 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from .common import Plan
 
-SUITES = ("eeg", "meg", "mapping", "voxel", "evoked", "trust", "speed", "memory")
+# A suite is a module of this folder with a function ``run(plan)``, which yields named tables.
+SUITES = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("[!_]*.py")
+    if "\ndef run(" in path.read_text("utf-8")
+)
 
 
 def main() -> None:
