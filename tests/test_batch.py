@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import socket
 
@@ -10,6 +11,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from mne_srcica import run_batch
 from mne_srcica.batch import run as batch
+from mne_srcica.batch import workers as pool
+from mne_srcica.batch.results_folder import ResultsFolder
 from tests.support import cap_forward, simulated
 
 
@@ -65,10 +68,10 @@ def test_workers_give_the_serial_result(study, serial, workers, tmp_path):
 def test_a_killed_worker_costs_only_its_recording(study, workers, tmp_path, monkeypatch):
     parent = os.getpid()
 
-    def run_one(job, in_worker):
-        if job.source.parent.name == "broken" and os.getpid() != parent:
+    def run_one(job):
+        if job.source.path.parent.name == "broken" and os.getpid() != parent:
             os.kill(os.getpid(), signal.SIGKILL)
-        return job.name, "done", ""
+        return []
 
     monkeypatch.setattr(batch, "_run_one", run_one)
     result = run_batch(study[0], tmp_path, **study[1], **workers)
@@ -78,7 +81,7 @@ def test_a_killed_worker_costs_only_its_recording(study, workers, tmp_path, monk
 
 def test_a_job_uses_one_thread(study, tmp_path, monkeypatch):
     def count_threads(*_):
-        raise ValueError(max(pool["num_threads"] for pool in threadpool_info()))
+        raise ValueError(max(info["num_threads"] for info in threadpool_info()))
 
     monkeypatch.setattr(batch, "analyse", count_threads)
     with threadpool_limits(2):
@@ -104,9 +107,25 @@ def test_a_second_run_does_only_what_is_missing_or_changed(study, tmp_path):
 
 
 def test_no_scheduler_at_the_address(study, tmp_path, monkeypatch):
-    monkeypatch.setattr(batch, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(pool, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(ConnectionError, match="No Dask scheduler answers"):
             run_batch(study[0], tmp_path, scheduler=address)
+
+
+def test_results_find_their_recordings_after_a_move(study, tmp_path):
+    (old := tmp_path / "old/data").mkdir(parents=True)
+    path = shutil.copy(study[0][0], old / "S07_rest_raw.fif")
+    run_batch(path, tmp_path / "old/out", **study[1])
+    (tmp_path / "old").rename(tmp_path / "new")
+    (result,) = ResultsFolder(tmp_path / "new/out").finished().values()
+    assert result.entities.known() == {"subject": "S07", "task": "rest"}
+    sources = result.read_model().transform(result.read_data())
+    assert sources.var(axis=1) == pytest.approx(1)  # only for the very samples of the fit
+
+    (tmp_path / "new/data").rename(tmp_path / "elsewhere")
+    with pytest.raises(FileNotFoundError, match="S07_rest_raw"):
+        result.read_data()
+    assert result.read_data(tmp_path).n_times == sources.shape[1]

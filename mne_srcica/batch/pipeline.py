@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,53 +20,40 @@ from ..inputs.files import band_pass, read_file
 from ..inputs.montages import read_montage
 from ..inputs.standardize import respell, standardize
 from ..report.recording import make_report
+from .settings import Settings
+from .sources import Source
 
 MODEL, PEAKS, MAPS = "-srcica.h5", "-peaks.csv", "-maps.nii.gz"
 FIGURE, REPORT = "-maps.png", "-report.html"
 OUTPUTS = (MODEL, PEAKS, MAPS, FIGURE, REPORT)
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Everything that decides a recording's results. ``run_batch`` describes the fields."""
+def check_settings(settings: Settings) -> None:
+    """Raise now what would otherwise fail for every recording."""
+    check_number("l_freq", settings.l_freq or 0)
+    if settings.h_freq:
+        check_number("h_freq", settings.h_freq, settings.l_freq or 0, above=True)
+    check_n_components(settings.n_components)
+    check_option("method", settings.method, METHODS)
+    check_count("n_init", settings.n_init)
+    check_count("random_state", settings.random_state, 0)
+    if settings.montage is not None:
+        read_montage(settings.montage)
+    make_model(settings)
 
-    l_freq: float | None = 1.0
-    h_freq: float | None = 45.0
-    montage: str | Path | None = None
-    forward: str | Path | None = None
-    noise_cov: str | Path | None = None
-    subject: str | None = None
-    subjects_dir: str | Path | None = None
-    n_components: int | float | None = None
-    method: str = "spectral"
-    n_init: int = 5
-    random_state: int = 0
 
-    def check(self) -> None:
-        """Raise now what would otherwise fail for every recording."""
-        check_number("l_freq", self.l_freq or 0)
-        if self.h_freq:
-            check_number("h_freq", self.h_freq, self.l_freq or 0, above=True)
-        check_n_components(self.n_components)
-        check_option("method", self.method, METHODS)
-        check_count("n_init", self.n_init)
-        check_count("random_state", self.random_state, 0)
-        if self.montage is not None:
-            read_montage(self.montage)
-        self.make_model()
-
-    def make_model(self) -> SourceSpaceICA:
-        """Return the estimator, with the forward and the covariance read from their files."""
-        return SourceSpaceICA(
-            _read("forward", self.forward, mne.read_forward_solution),
-            self.n_components,
-            noise_cov=_read("noise covariance", self.noise_cov, mne.read_cov),
-            method=self.method,
-            n_init=self.n_init,
-            random_state=self.random_state,
-            subject=self.subject,
-            subjects_dir=self.subjects_dir,
-        )
+def make_model(settings: Settings) -> SourceSpaceICA:
+    """Return the estimator, with the forward and the covariance read from their files."""
+    return SourceSpaceICA(
+        _read("forward", settings.forward, mne.read_forward_solution),
+        settings.n_components,
+        noise_cov=_read("noise covariance", settings.noise_cov, mne.read_cov),
+        method=settings.method,
+        n_init=settings.n_init,
+        random_state=settings.random_state,
+        subject=settings.subject,
+        subjects_dir=settings.subjects_dir,
+    )
 
 
 def _read(label: str, path: str | Path | None, reader: Any) -> Any:
@@ -79,20 +65,30 @@ def _read(label: str, path: str | Path | None, reader: Any) -> Any:
         ) from error
 
 
+def prepare(
+    source: Source | Path, settings: Settings, model: SourceSpaceICA | None = None
+) -> tuple[Instance, list[str]]:
+    """Read a recording and make it ready for ``model``. Returns the data and the steps."""
+    model = make_model(settings) if model is None else model
+    (path,) = Source.of(source).files
+    inst = read_file(path)
+    steps = [f"Read {path.name}.", *standardize(inst, settings.montage, model.forward)]
+    if model.forward is None and model.noise_cov is not None:
+        steps += respell(inst, model.noise_cov.ch_names, "noise covariance")
+    steps.append(band_pass(inst, settings.l_freq, settings.h_freq))
+    return inst, steps
+
+
 def analyse(
-    path: Path, settings: Settings
+    source: Source | Path, settings: Settings
 ) -> tuple[SourceSpaceICA, Instance, list[str], list[str]]:
     """Read, prepare and fit a file. Returns the model, the data, the steps and the warnings."""
-    model = settings.make_model()
+    model = make_model(settings)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         # The report needs the warnings even when the user asks to see none.
         with log_level(min(logger.getEffectiveLevel(), 30)):
-            inst = read_file(path)
-            steps = [f"Read {path.name}.", *standardize(inst, settings.montage, model.forward)]
-            if model.forward is None and model.noise_cov is not None:
-                steps += respell(inst, model.noise_cov.ch_names, "noise covariance")
-            steps.append(band_pass(inst, settings.l_freq, settings.h_freq))
+            inst, steps = prepare(source, settings, model)
             for step in steps:
                 logger.info(step if len(step) < 200 else f"{step.partition(':')[0]}.")
             model.fit(inst)

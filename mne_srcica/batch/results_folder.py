@@ -2,11 +2,11 @@
 
 import hashlib
 import json
+import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
-from glob import escape
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,15 @@ import pandas as pd
 
 from .._atomic import atomic_path
 from .._version import __version__
-from .pipeline import OUTPUTS, PEAKS, REPORT, Settings, to_csv
+from ..inputs.parts import parts_of
+from .pipeline import MODEL, OUTPUTS, PEAKS, REPORT, to_csv
+from .result import Result
+from .settings import PATHS, Settings
+from .sources import Source, signature
 
 RECORD = "-run.json"
 TABLE = "components.csv"
 _PREVIOUS = "previous"
-_COMPANIONS = (".fdt", ".eeg", ".vmrk", ".dat")  # the samples of EEGLAB and BrainVision files
 _LONGEST_NAME = 150  # bytes, which leaves room for the endings
 
 
@@ -45,14 +48,33 @@ class ResultsFolder:
             record if isinstance(record, dict) and {"source", "fingerprint"} <= set(record) else {}
         )
 
-    def names_for(self, sources: list[Path], overwrite: bool) -> list[str]:
+    def finished(self) -> dict[str, Result]:
+        """Return the recordings that have a whole set of results, by name."""
+        return {
+            name: Result(name, self.path, record)
+            for name, record in self.records().items()
+            if record["fingerprint"] and (self.path / f"{name}{MODEL}").is_file()
+        }
+
+    def describe(self, source: Source, settings: Settings) -> dict[str, Any]:
+        """Return a job's record, with the way from here to its files, for when both move."""
+        named = [getattr(settings, key) for key in PATHS]
+        relative = {}
+        for path in map(Path, filter(None, [source.path, *source.files, *named])):
+            with suppress(ValueError):  # there is no way to another drive
+                if path.is_absolute():
+                    way = os.path.relpath(path.parent.resolve() / path.name, self.path)
+                    relative[str(path)] = Path(way).as_posix()
+        return make_record(source, settings) | {"relative": relative}
+
+    def names_for(self, sources: list[Source], overwrite: bool) -> list[str]:
         """Return a name for each file: its earlier one, or one that nothing else has."""
         records = self.records()
         earlier = {record["source"]: name for name, record in records.items()}
         taken = {name.casefold() for name in records}
         names = []
         for source in sources:
-            name = earlier.get(str(source))
+            name = earlier.get(str(source.path))
             for candidate in () if name else _candidates(source):
                 foreign = not overwrite and any(path.exists() for path in self._files(candidate))
                 if candidate.casefold() not in taken and not foreign:
@@ -128,9 +150,8 @@ class ResultsFolder:
         return table
 
 
-def _candidates(source: Path) -> Iterator[str]:
-    stem = Path(source.name.removesuffix(".gz")).stem
-    for name in (stem, f"{source.parent.name}_{stem}"):
+def _candidates(source: Source) -> Iterator[str]:
+    for name in (source.stem, f"{source.path.parent.name}_{source.stem}"):
         yield (short := name.encode(errors="replace")[-_LONGEST_NAME:].decode(errors="ignore"))
     yield from (f"{short}_{number}" for number in count(2))
 
@@ -143,12 +164,17 @@ def _to_json(value: Any) -> bytes:
     return json.dumps(value, indent=1, default=str).encode()
 
 
-def make_record(source: Path, settings: Settings) -> dict[str, Any]:
+def make_record(source: Source | Path, settings: Settings) -> dict[str, Any]:
     """Describe a job. Its fingerprint changes with the settings, the version and the files."""
+    source = Source.of(source)
     inputs = [Path(x) for x in (settings.montage, settings.forward, settings.noise_cov) if x]
-    inputs += [source, *sorted(source.rglob("*"))] if source.is_dir() else [source]
-    siblings = sorted(source.parent.glob(f"{escape(source.stem)}.*"))
-    inputs += [path for path in siblings if path.suffix.lower() in _COMPANIONS]
+    inputs += [part for file in source.files for part in parts_of(file)]
     stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.is_file()]
-    record = {"source": str(source), "settings": asdict(settings), "version": __version__}
+    record = {
+        "source": str(source.path),
+        "settings": asdict(settings),
+        "version": __version__,
+        "files": {str(file): signature(file) for file in source.files},
+        "entities": asdict(source.entities),
+    }
     return record | {"fingerprint": _digest(_to_json([record, stamps]))}

@@ -4,7 +4,6 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from .._logging import log_level
 from .._version import __version__
 from . import demo, run
 
@@ -38,9 +37,12 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    args = make_parser().parse_args(argv)
+    # Nothing heavy is imported before this point, so that --help answers at once.
     import matplotlib
 
-    args = make_parser().parse_args(argv)
+    from .._logging import log_level
+
     matplotlib.use("agg")
     if hasattr(sys.stdout, "reconfigure"):  # a name may hold what the terminal cannot show
         sys.stdout.reconfigure(errors="replace")

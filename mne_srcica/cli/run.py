@@ -6,11 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..batch.pipeline import REPORT, Settings
-from ..batch.results_folder import TABLE
-from ..batch.run import run_batch
-from ..core.separation import METHODS
-from ..report.recording import readable_peaks
+from ..batch.settings import METHODS, Settings
 
 _MOST_TABLES = 3  # of single recordings; beyond that, a line for each
 
@@ -35,6 +31,11 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add = run.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="any format that MNE reads; or epochs")
     add("--out", type=Path, required=True, metavar="DIR", help="folder of results")
+    add(
+        "--name-pattern",
+        metavar="PATTERN",
+        help="where a path gives the labels, as in '{subject}_{task}' (default: the usual names)",
+    )
     add(
         "--l-freq",
         type=_frequency,
@@ -90,7 +91,13 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 def execute(args: argparse.Namespace) -> int:
     """Analyse the recordings, and return the exit status."""
+    from ..batch.pipeline import REPORT
+    from ..batch.results_folder import TABLE
+    from ..batch.run import run_batch
+    from ..report.recording import readable_peaks
+
     keys = [field.name for field in fields(Settings)] + [
+        "name_pattern",
         "n_jobs",
         "scheduler",
         "report",
