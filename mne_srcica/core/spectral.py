@@ -9,10 +9,10 @@ minimises the negative log-likelihood::
 averaged over a short window, which resolves spikes, and a long one, which resolves rhythms.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 _HOPS = (0.0625, 0.5)  # seconds; the windows are twice as long
 # ε acts as white noise added to every coefficient. Without it, a component gains without bound
@@ -23,6 +23,12 @@ _STOP_BAND = 1e-2  # of the typical band's power; weaker bands hold only the fil
 _LEAST_CURVATURE = 0.02
 _MEMORY = 7
 _HALVINGS = 8
+_BLOCK_VALUES = 2**18
+_LEAST_FRAMES = 48  # in a block
+_THINNING = 4
+_AMPLE = 2  # coefficients for each weight of the unmixing matrix
+_WORTH_THINNING = 2**17  # values; fewer take no time anyway
+_ROUGH_TOL = 1e-2
 
 
 def cosine_coefficients(segments: list[np.ndarray], hop: int) -> np.ndarray:
@@ -38,8 +44,8 @@ def cosine_coefficients(segments: list[np.ndarray], hop: int) -> np.ndarray:
         if n_frames := round(segment.shape[1] / hop):
             after = max((n_frames + 1) * hop - hop // 2 - segment.shape[1], 0)
             padded = np.pad(segment.astype("f4"), ((0, 0), (hop // 2, after)), mode="symmetric")
-            frames = sliding_window_view(padded, 2 * hop, axis=1)[:, : n_frames * hop : hop]
-            parts.append(np.ascontiguousarray(frames) @ basis)
+            halves = padded[:, : (n_frames + 1) * hop].reshape(len(segment), -1, hop)
+            parts.append(halves[:, :-1] @ basis[:hop] + halves[:, 1:] @ basis[hop:])
     coefficients = np.concatenate(parts, axis=1)
     power = np.einsum("ktf,ktf->f", coefficients, coefficients) / coefficients[..., 0].size
     passed = power > _STOP_BAND * np.sum(power * power) / np.sum(power)
@@ -47,57 +53,112 @@ def cosine_coefficients(segments: list[np.ndarray], hop: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Variances:
-    """The components' coefficients at one resolution, and the variance model fitted to them."""
+class _Point:
+    """The loss at one unmixing matrix, with its relative gradient and its curvatures.
 
-    sources: np.ndarray  # (components, frames, bands)
-    spectra: np.ndarray  # (components, bands)
-    envelopes: np.ndarray  # (components, frames)
-    loss: float
-
-
-def _fit_variances(
-    unmixing: np.ndarray, coefficients: np.ndarray, spectra: np.ndarray | None
-) -> _Variances:
-    """Update the envelopes and spectra in turn, starting from the last ``spectra``."""
-    count, n_frames, n_bands = coefficients.shape
-    sources = (unmixing.astype("f4") @ coefficients.reshape(count, -1)).reshape(coefficients.shape)
-    power = np.square(sources)
-    floor = _FLOOR * np.sum(unmixing**2, axis=1, keepdims=True)
-    prior = _ENVELOPE_PRIOR / n_bands
-
-    def envelopes_for(spectra: np.ndarray) -> np.ndarray:
-        weights = 1 / (spectra * n_bands * (1 + prior))
-        offset = prior / (1 + prior) + floor * weights.sum(axis=1, keepdims=True)
-        return (power @ weights.astype("f4")[..., None])[..., 0] + offset.astype("f4")
-
-    weights = 1 / envelopes_for(power.mean(axis=1) + floor if spectra is None else spectra)
-    spectra = (weights[:, None] @ power)[:, 0] / weights.sum(axis=1, keepdims=True) + floor
-    envelopes = envelopes_for(spectra)
-    in_time = (1 + prior) * np.log(envelopes).sum(dtype="f8") / n_frames
-    return _Variances(sources, spectra, envelopes, (np.log(spectra).sum() / n_bands + in_time) / 2)
-
-
-def _derivatives(unmixing: np.ndarray, fits: list[_Variances]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the relative gradient, and the curvatures ``hᵢⱼ = mean(vⱼ / vᵢ)``.
-
-    For independent components, the Hessian splits into the blocks ``[[hᵢⱼ, 1], [1, hⱼᵢ]]``.
+    For independent components, the Hessian splits into the blocks ``[[hᵢⱼ, 1], [1, hⱼᵢ]]`` of
+    the curvatures ``hᵢⱼ = mean(vⱼ / vᵢ)``.
     """
-    count = len(unmixing)
-    gradient, curvature = np.zeros((2, count, count))
-    for fit in fits:
-        per_band, per_frame = 1 / fit.spectra, 1 / fit.envelopes
-        scores = per_frame[..., None] @ per_band.astype("f4")[:, None]
-        scores *= fit.sources
-        gradient += scores.reshape(count, -1) @ fit.sources.reshape(count, -1).T / scores[0].size
-        mean_precision = per_band.mean(axis=1) * per_frame.mean(axis=1)
-        gradient += _FLOOR * mean_precision[:, None] * (unmixing @ unmixing.T)
-        in_time = per_frame @ fit.envelopes.T / per_frame.sum(axis=1, keepdims=True)
-        curvature += in_time * (per_band @ fit.spectra.T) / per_band.shape[1]
-    gradient, curvature = gradient / len(fits), curvature / len(fits)
+
+    loss: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+    spectra: list[np.ndarray]  # (components, bands) at each resolution
+
+
+class _Resolution:
+    """The coefficients of one window length, in blocks that fit the processor's cache.
+
+    A block is (components, bands, frames): with the frames innermost, NumPy's loops are long
+    even when the bands are few. The work space is allocated once.
+    """
+
+    def __init__(self, coefficients: np.ndarray) -> None:
+        count, self.n_frames, self.n_bands = coefficients.shape
+        length = max(_BLOCK_VALUES // (count * self.n_bands), _LEAST_FRAMES)
+        parts = np.array_split(coefficients, max(self.n_frames // length, 1), axis=1)
+        self._blocks = [np.ascontiguousarray(part.swapaxes(1, 2)) for part in parts]
+        self._sources = [np.empty_like(block) for block in self._blocks]
+        self._work = np.empty(self._blocks[0].size, "f4")
+        self._prior = _ENVELOPE_PRIOR / self.n_bands
+
+    def thinned(self) -> "_Resolution":
+        """Return an evenly spread share of the frames."""
+        kept = np.concatenate([block[..., ::_THINNING] for block in self._blocks], axis=2)
+        return _Resolution(kept.swapaxes(1, 2))
+
+    def first_spectra(self, unmixing: np.ndarray) -> np.ndarray:
+        """Return the components' spectra, as if their envelopes were flat."""
+        power = sum(np.vecdot(sources, sources) for sources in self._unmix(unmixing))
+        return power / self.n_frames + _floors(unmixing)
+
+    def _unmix(self, unmixing: np.ndarray) -> Iterator[np.ndarray]:
+        single = unmixing.astype("f4")
+        for block, sources in zip(self._blocks, self._sources, strict=True):
+            np.matmul(single, _flat(block), out=_flat(sources))
+            yield sources
+
+    def _envelopes(
+        self, blocks: Iterable[np.ndarray], spectra: np.ndarray, floors: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield each block's squares, in the work space, and its best envelopes for ``spectra``."""
+        weights = 1 / (spectra * self.n_bands * (1 + self._prior))
+        offset = self._prior / (1 + self._prior) + floors * weights.sum(axis=1, keepdims=True)
+        weights, offset = weights.astype("f4")[:, None], offset.astype("f4")
+        for sources in blocks:
+            power = np.square(sources, out=self._work[: sources.size].reshape(sources.shape))
+            yield power, (weights @ power)[:, 0] + offset
+
+    def evaluate(self, unmixing: np.ndarray, spectra: np.ndarray) -> _Point:
+        """Update the envelopes and spectra in turn, from the last ``spectra``; then derive."""
+        count, floors = len(unmixing), _floors(unmixing)
+        weighted, total = np.zeros_like(spectra), np.zeros((count, 1))
+        for power, envelopes in self._envelopes(self._unmix(unmixing), spectra, floors):
+            per_frame = 1 / envelopes
+            weighted += (power @ per_frame[..., None])[..., 0]
+            total += per_frame.sum(axis=1, keepdims=True)
+        spectra = weighted / total + floors
+
+        per_band = 1 / spectra
+        single = per_band.astype("f4")[..., None]
+        logs, total = 0.0, np.zeros((count, 1))
+        products, in_time = np.zeros((2, count, count))
+        fitted = self._envelopes(self._sources, spectra, floors)
+        for sources, (scores, envelopes) in zip(self._sources, fitted, strict=True):
+            per_frame = 1 / envelopes
+            np.multiply(sources, single, out=scores)
+            scores *= per_frame[:, None]
+            products += _flat(scores) @ _flat(sources).T
+            in_time += per_frame @ envelopes.T
+            total += per_frame.sum(axis=1, keepdims=True)
+            logs += np.log(envelopes).sum(axis=1).sum(dtype="f8")
+
+        precision = per_band.mean(axis=1, keepdims=True) * total / self.n_frames
+        gradient = products / (self.n_frames * self.n_bands)
+        gradient += _FLOOR * precision * (unmixing @ unmixing.T)
+        curvature = in_time / total * (per_band @ spectra.T) / self.n_bands
+        loss = np.log(spectra).sum() / self.n_bands + (1 + self._prior) * logs / self.n_frames
+        return _Point(loss / 2, gradient, curvature, [spectra])
+
+
+def _flat(block: np.ndarray) -> np.ndarray:
+    return block.reshape(len(block), -1)
+
+
+def _floors(unmixing: np.ndarray) -> np.ndarray:
+    return _FLOOR * np.sum(unmixing**2, axis=1, keepdims=True)
+
+
+def _evaluate(data: list[_Resolution], unmixing: np.ndarray, spectra: list[np.ndarray]) -> _Point:
+    """Average the resolutions, and keep the Hessian's blocks positive definite."""
+    points = [one.evaluate(unmixing, last) for one, last in zip(data, spectra, strict=True)]
+    loss = np.mean([point.loss for point in points]) - np.linalg.slogdet(unmixing)[1]
+    gradient = np.mean([point.gradient for point in points], axis=0)
     np.fill_diagonal(gradient, 0)  # the loss does not depend on a component's scale
+    curvature = np.mean([point.curvature for point in points], axis=0)
     least = (curvature + curvature.T - np.sqrt((curvature - curvature.T) ** 2 + 4)) / 2
-    return gradient, curvature + np.maximum(_LEAST_CURVATURE - least, 0)
+    curvature += np.maximum(_LEAST_CURVATURE - least, 0)
+    return _Point(loss, gradient, curvature, [point.spectra[0] for point in points])
 
 
 def _solve_blocks(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -124,29 +185,38 @@ def spectral_ica(
     """Unmix sphered ``segments`` (components, times) by quasi-Newton steps from ``start``.
 
     It stops when the Newton decrement per component falls below ``tol``, and returns the
-    unmixing matrix, the number of iterations and whether it converged.
+    unmixing matrix, the number of iterations on all the data and whether it converged.
     """
     lengths = np.array([segment.shape[1] for segment in segments])
     longest = np.sum(lengths**2) // np.sum(lengths) // 2  # two frames in a typical segment
     hops = sorted({int(max(min(round(hop * sfreq), longest), 1)) for hop in _HOPS})
-    data = [cosine_coefficients(segments, hop) for hop in hops]
+    data = [_Resolution(cosine_coefficients(segments, hop)) for hop in hops]
+    return _descend(data, _warm_start(data, start, max_iter), max_iter, tol)
 
-    def evaluate(unmixing: np.ndarray, spectra: list) -> tuple[float, list[_Variances]]:
-        fits = [_fit_variances(unmixing, *pair) for pair in zip(data, spectra, strict=True)]
-        return np.mean([fit.loss for fit in fits]) - np.linalg.slogdet(unmixing)[1], fits
 
-    unmixing = start
-    loss, fits = evaluate(unmixing, [None] * len(data))
-    gradient, curvature = _derivatives(unmixing, fits)
+def _warm_start(data: list[_Resolution], start: np.ndarray, max_iter: int) -> np.ndarray:
+    """Take the first steps on a share of the frames, if that share is itself ample."""
+    count, n_kept = len(start), min(one.n_frames * one.n_bands for one in data) / _THINNING
+    if n_kept < max(_AMPLE * count**2, _WORTH_THINNING / count):
+        return start
+    few = [one.thinned() for one in data]
+    return _descend(few, _warm_start(few, start, max_iter), max_iter, _ROUGH_TOL)[0]
+
+
+def _descend(
+    data: list[_Resolution], unmixing: np.ndarray, max_iter: int, tol: float
+) -> tuple[np.ndarray, int, bool]:
+    point = _evaluate(data, unmixing, [one.first_spectra(unmixing) for one in data])
     history: list[tuple[np.ndarray, np.ndarray]] = []
     for n_iter in range(max_iter):
+        gradient, curvature = point.gradient, point.curvature
         if np.vdot(gradient, _solve_blocks(curvature, gradient)) < len(unmixing) * tol**2:
             return unmixing, n_iter, True
         move = _direction(gradient, curvature, history)
         for _ in range(_HALVINGS):
             candidate = unmixing + move @ unmixing
-            new_loss, new_fits = evaluate(candidate, [fit.spectra for fit in fits])
-            if new_loss < loss:
+            reached = _evaluate(data, candidate, point.spectra)
+            if reached.loss < point.loss:
                 break
             move /= 2
         else:
@@ -154,8 +224,7 @@ def spectral_ica(
                 return unmixing, n_iter, True
             history.clear()
             continue
-        unmixing, loss, fits, previous = candidate, new_loss, new_fits, gradient
-        gradient, curvature = _derivatives(unmixing, fits)
-        if np.vdot(move, gradient - previous) > 0:
-            history = [*history, (move, gradient - previous)][-_MEMORY:]
+        unmixing, point = candidate, reached
+        if np.vdot(move, point.gradient - gradient) > 0:
+            history = [*history, (move, point.gradient - gradient)][-_MEMORY:]
     return unmixing, max_iter, False
