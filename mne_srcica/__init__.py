@@ -1,49 +1,9 @@
 """Independent sources in EEG and MEG, with brain maps, positions and atlas regions."""
 
-from . import simulation
-from ._version import __version__
-from .anatomy.template import make_template_forward
-from .anatomy.template_files import get_template_subjects_dir
-from .batch.run import BatchResult, run_batch
-from .estimators.beamformer_images import (
-    magnitude_series,
-    max_contrast_map,
-    neural_activity_index,
-    power_map,
-    scalar_beamformer,
-)
-from .estimators.component_selector import AALComponentSelector
-from .estimators.cortical_mapper import ICACorticalMapper
-from .estimators.erp_denoiser import ERPDenoiser
-from .estimators.event_related import score_event_locked, semi_average
-from .estimators.source_space_ica import SourceSpaceICA
-from .estimators.sparse_localizer import SparseLocalizer
-from .estimators.voxel_ica import VoxelICA
-from .inputs.standardize import standardize_channels
-from .io.files import read_estimator
-from .report.recording import make_report
+import lazy_loader
 
-__all__ = [
-    "AALComponentSelector",
-    "BatchResult",
-    "ERPDenoiser",
-    "ICACorticalMapper",
-    "SourceSpaceICA",
-    "SparseLocalizer",
-    "VoxelICA",
-    "__version__",
-    "get_template_subjects_dir",
-    "magnitude_series",
-    "make_report",
-    "make_template_forward",
-    "max_contrast_map",
-    "neural_activity_index",
-    "power_map",
-    "read_estimator",
-    "run_batch",
-    "scalar_beamformer",
-    "score_event_locked",
-    "semi_average",
-    "simulation",
-    "standardize_channels",
-]
+# As in MNE, a name is imported when it is first used. __init__.pyi lists the names.
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+
+_PARTS = {"anatomy", "batch", "core", "estimators", "inputs", "io", "report"}
+__all__ = [name for name in _names if name not in _PARTS]

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import fields
 from datetime import date, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -187,6 +188,7 @@ def decode(node: Any, arrays: h5py.Group) -> Any:
     if tag == "ragged":
         return np.split(*content)
     if tag == "estimator":
+        getattr(import_module("mne_srcica"), content[0], None)  # importing a class registers it
         estimator = ESTIMATORS[content[0]]()  # a parameter that the file lacks keeps its default
         vars(estimator).update(content[1])
         return estimator

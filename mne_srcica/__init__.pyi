@@ -1,0 +1,54 @@
+from . import anatomy as anatomy
+from . import batch as batch
+from . import core as core
+from . import estimators as estimators
+from . import inputs as inputs
+from . import io as io
+from . import report as report
+from . import simulation
+from ._version import __version__
+from .anatomy.template import make_template_forward
+from .anatomy.template_files import get_template_subjects_dir
+from .batch.run import BatchResult, run_batch
+from .estimators.beamformer_images import (
+    magnitude_series,
+    max_contrast_map,
+    neural_activity_index,
+    power_map,
+    scalar_beamformer,
+)
+from .estimators.component_selector import AALComponentSelector
+from .estimators.cortical_mapper import ICACorticalMapper
+from .estimators.erp_denoiser import ERPDenoiser
+from .estimators.event_related import score_event_locked, semi_average
+from .estimators.source_space_ica import SourceSpaceICA
+from .estimators.sparse_localizer import SparseLocalizer
+from .estimators.voxel_ica import VoxelICA
+from .inputs.standardize import standardize_channels
+from .io.files import read_estimator
+from .report.recording import make_report
+
+__all__ = [
+    "AALComponentSelector",
+    "BatchResult",
+    "ERPDenoiser",
+    "ICACorticalMapper",
+    "SourceSpaceICA",
+    "SparseLocalizer",
+    "VoxelICA",
+    "__version__",
+    "get_template_subjects_dir",
+    "magnitude_series",
+    "make_report",
+    "make_template_forward",
+    "max_contrast_map",
+    "neural_activity_index",
+    "power_map",
+    "read_estimator",
+    "run_batch",
+    "scalar_beamformer",
+    "score_event_locked",
+    "semi_average",
+    "simulation",
+    "standardize_channels",
+]
