@@ -18,12 +18,13 @@ from ..estimators.source_space_ica import SourceSpaceICA
 from ..inputs.channels import Instance
 from ..inputs.files import band_pass, read_file
 from ..inputs.montages import read_montage
+from ..inputs.records import MODEL
 from ..inputs.standardize import respell, standardize
 from ..report.recording import make_report
 from .settings import Settings
 from .sources import Source
 
-MODEL, PEAKS, MAPS = "-srcica.h5", "-peaks.csv", "-maps.nii.gz"
+PEAKS, MAPS = "-peaks.csv", "-maps.nii.gz"
 FIGURE, REPORT = "-maps.png", "-report.html"
 OUTPUTS = (MODEL, PEAKS, MAPS, FIGURE, REPORT)
 

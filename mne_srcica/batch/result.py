@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs.channels import Instance
-from ..inputs.entities import Entities, read_entities
+from ..inputs.entities import Entities
+from ..inputs.records import MODEL, entities_of
 from ..io.files import read_estimator
-from .pipeline import MODEL, prepare
+from .pipeline import prepare
 from .settings import PATHS, Settings
 from .sources import Source, absolute, signature
 
@@ -24,9 +25,7 @@ class Result:
     @property
     def entities(self) -> Entities:
         """The subject, session, task and run."""
-        if "entities" in self.record:
-            return Entities(**self.record["entities"])
-        return read_entities(Path(self.record["source"]))
+        return entities_of(self.record)
 
     def read_model(self) -> Any:
         """Return the fitted estimator."""

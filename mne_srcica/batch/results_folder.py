@@ -12,17 +12,26 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from mne.utils import logger
 
 from .._atomic import atomic_path
 from .._version import __version__
 from ..inputs.parts import parts_of
-from .pipeline import MODEL, OUTPUTS, PEAKS, REPORT, to_csv
+from ..inputs.records import (
+    FAILURES,
+    RECORD,
+    finished_records,
+    read_failures,
+    read_record,
+    read_records,
+)
+from .pipeline import OUTPUTS, PEAKS, REPORT, to_csv
 from .result import Result
 from .settings import PATHS, Settings
-from .sources import Source, signature
+from .sources import Source, absolute, signature
 
-RECORD = "-run.json"
 TABLE = "components.csv"
+_LAYOUT = 2  # of the results. Those of another are done again, and kept in previous/
 _PREVIOUS = "previous"
 _LONGEST_NAME = 150  # bytes, which leaves room for the endings
 
@@ -33,28 +42,10 @@ class ResultsFolder:
 
     path: Path
 
-    def records(self) -> dict[str, dict[str, Any]]:
-        """Return every readable record, by name."""
-        names = sorted(path.name.removesuffix(RECORD) for path in self.path.glob(f"*{RECORD}"))
-        return {name: record for name in names if (record := self.record(name))}
-
-    def record(self, name: str) -> dict[str, Any]:
-        """Return a record; it is empty if there is none of ours."""
-        try:
-            record = json.loads((self.path / f"{name}{RECORD}").read_bytes())
-        except (OSError, ValueError):
-            return {}
-        return (
-            record if isinstance(record, dict) and {"source", "fingerprint"} <= set(record) else {}
-        )
-
     def finished(self) -> dict[str, Result]:
         """Return the recordings that have a whole set of results, by name."""
-        return {
-            name: Result(name, self.path, record)
-            for name, record in self.records().items()
-            if record["fingerprint"] and (self.path / f"{name}{MODEL}").is_file()
-        }
+        records = finished_records(self.path)
+        return {name: Result(name, self.path, record) for name, record in records.items()}
 
     def describe(self, source: Source, settings: Settings) -> dict[str, Any]:
         """Return a job's record, with the way from here to its files, for when both move."""
@@ -69,8 +60,14 @@ class ResultsFolder:
 
     def names_for(self, sources: list[Source], overwrite: bool) -> list[str]:
         """Return a name for each file: its earlier one, or one that nothing else has."""
-        records = self.records()
-        earlier = {record["source"]: name for name, record in records.items()}
+        records = read_records(self.path)
+        earlier = {
+            str(absolute(self.path / way)): name
+            for name, record in records.items()
+            if (way := record.get("relative", {}).get(record["source"]))
+            and not Path(record["source"]).parent.exists()
+        }
+        earlier |= {record["source"]: name for name, record in records.items()}
         taken = {name.casefold() for name in records}
         names = []
         for source in sources:
@@ -91,9 +88,8 @@ class ResultsFolder:
     def is_current(self, name: str, fingerprint: str, report: bool) -> bool:
         """Tell whether all the results are there, from this file and these settings."""
         wanted = [path for path in self._files(name) if report or not path.name.endswith(REPORT)]
-        return self.record(name).get("fingerprint") == fingerprint and all(
-            map(Path.is_file, wanted)
-        )
+        is_same = read_record(self.path, name).get("fingerprint") == fingerprint
+        return is_same and all(map(Path.is_file, wanted))
 
     @contextmanager
     def replacing(self, name: str, record: dict[str, Any], overwrite: bool) -> Iterator[Path]:
@@ -119,27 +115,58 @@ class ResultsFolder:
             folders = (self.path / _PREVIOUS / f"{name}-{number}" for number in count(1))
             folder = next(folder for folder in folders if not folder.exists())
             folder.mkdir(parents=True)
-            for path in paths:
-                path.replace(folder / path.name)
+            try:
+                for path in paths:
+                    path.replace(folder / path.name)
+            except OSError:  # one is open in another program; the set stays together
+                for path in list(folder.iterdir()):
+                    path.replace(self.path / path.name)
+                folder.rmdir()
+                raise
 
     def _write(self, name: str, content: bytes) -> None:
         with atomic_path(self.path / name) as draft:
             draft.write_bytes(content)
 
-    def gather(self, failed: set[str], overwrite: bool) -> pd.DataFrame:
-        """Write and return one table of the components of every finished recording."""
-        tables = [
-            pd.read_csv(path).assign(recording=name)
-            for name, record in self.records().items()
-            if record["fingerprint"]
-            and name not in failed
-            and (path := self.path / f"{name}{PEAKS}").is_file()
-        ]
+    def note_failures(self, errors: dict[str, str | None]) -> None:
+        """Keep the errors of these recordings, and forget those of the ones that have none."""
+        failures = {
+            name: text for name, text in (read_failures(self.path) | errors).items() if text
+        }
+        if failures:
+            self._write(FAILURES, _to_json(failures))
+        elif read_failures(self.path):
+            (self.path / FAILURES).unlink()
+
+    def gather(self, overwrite: bool) -> tuple[pd.DataFrame, Path | None]:
+        """Write one table of the components of every finished recording; return it and its file."""
+        tables = []
+        for name in finished_records(self.path):
+            try:
+                peaks = pd.read_csv(self.path / f"{name}{PEAKS}").set_index("component")
+                tables.append(peaks.reset_index().assign(recording=name))
+            except (OSError, ValueError, KeyError):
+                logger.warning(f"{name}{PEAKS} is missing or was changed, so {TABLE} lacks it.")
         if not tables:
-            return pd.DataFrame(columns=["recording", "component"])
+            return pd.DataFrame(columns=["recording", "component"]), None
         table = pd.concat(tables, ignore_index=True)
         table = table[["recording", *table.columns.drop("recording")]]
-        content, path, mark = to_csv(table), self.path / TABLE, self.path / f".{TABLE}.sha256"
+        try:
+            self._write_table(to_csv(table), overwrite)
+        except OSError as error:
+            spares = (f"components-{number}.csv" for number in count(2))
+            spare = next(name for name in spares if not (self.path / name).exists())
+            self._write(spare, to_csv(table))
+            logger.warning(
+                f"{TABLE} cannot be replaced ({error.strerror or error}); is it open in a "
+                f"spreadsheet? The table is in {spare}. Close it and run the same command to renew "
+                "it: nothing is fitted again."
+            )
+            return table, self.path / spare
+        return table, self.path / TABLE
+
+    def _write_table(self, content: bytes, overwrite: bool) -> None:
+        path, mark = self.path / TABLE, self.path / f".{TABLE}.sha256"
         old = path.read_bytes() if path.is_file() else None
         if old != content:
             # A table that this program wrote, and nobody changed, holds nothing of its own.
@@ -147,7 +174,6 @@ class ResultsFolder:
             self._set_aside("components", [] if ours or overwrite else [path])
             self._write(TABLE, content)
             mark.write_text(_digest(content))
-        return table
 
 
 def _candidates(source: Source) -> Iterator[str]:
@@ -157,7 +183,7 @@ def _candidates(source: Source) -> Iterator[str]:
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+    return f"{_LAYOUT}-{hashlib.sha256(content).hexdigest()}"
 
 
 def _to_json(value: Any) -> bytes:

@@ -27,10 +27,13 @@ class BatchResult:
     recordings : pandas.DataFrame
         A row for each file: ``file``, ``recording``, ``status`` (``"done"``, ``"up to date"`` or
         ``"failed"``) and ``message``, which holds the error or the warnings.
+    table : pathlib.Path | None
+        The file that holds ``components``, if there are any.
     """
 
     components: pd.DataFrame
     recordings: pd.DataFrame
+    table: Path | None = None
 
     @property
     def failed(self) -> dict[str, str]:
@@ -122,13 +125,23 @@ def run_batch(
             status = "failed" if outcome.error else "done"
             message = outcome.error or " ".join(outcome.value)
             outcomes[outcome.name] = (status, message)
-            tell = logger.warning if message else logger.info
             path = jobs[outcome.name].source.path
-            tell(f"[{len(outcomes)}/{len(jobs)}] {path}: {status}. {message}".strip())
+            progress = f"[{len(outcomes)}/{len(jobs)}] {path}: {status}."
+            if outcome.error:
+                logger.info(progress)
+                logger.error(f"{path} failed: {message}")
+            else:
+                (logger.warning if message else logger.info)(f"{progress} {message}".strip())
+        folder.note_failures(
+            {
+                name: text if status == "failed" else None
+                for name, (status, text) in outcomes.items()
+            }
+        )
+        components, table = folder.gather(overwrite)
     rows = [(str(job.source.path), name, *outcomes[name]) for name, job in jobs.items()]
-    failed = {name for name, (status, _) in outcomes.items() if status == "failed"}
     recordings = pd.DataFrame(rows, columns=["file", "recording", "status", "message"])
-    return BatchResult(folder.gather(failed, overwrite), recordings)
+    return BatchResult(components, recordings, table)
 
 
 def _absolute(settings: Settings) -> Settings:

@@ -1,6 +1,7 @@
 """The command ``mne-srcica run``."""
 
 import argparse
+import logging
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -89,10 +90,16 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     return run
 
 
+def _is_no_failure(record: logging.LogRecord) -> bool:
+    """Keep failures out of the log: they are printed last, where they are seen."""
+    return record.levelno < logging.ERROR
+
+
 def execute(args: argparse.Namespace) -> int:
     """Analyse the recordings, and return the exit status."""
+    from mne.utils import logger
+
     from ..batch.pipeline import REPORT
-    from ..batch.results_folder import TABLE
     from ..batch.run import run_batch
     from ..report.recording import readable_peaks
 
@@ -103,7 +110,11 @@ def execute(args: argparse.Namespace) -> int:
         "report",
         "overwrite",
     ]
-    result = run_batch(args.files, args.out, **{key: getattr(args, key) for key in keys})
+    logger.addFilter(_is_no_failure)
+    try:
+        result = run_batch(args.files, args.out, **{key: getattr(args, key) for key in keys})
+    finally:
+        logger.removeFilter(_is_no_failure)
     finished = result.recordings[result.recordings["status"] != "failed"]
     for name, status in zip(finished["recording"], finished["status"], strict=True):
         peaks = result.components[result.components["recording"] == name].set_index("component")
@@ -113,8 +124,8 @@ def execute(args: argparse.Namespace) -> int:
             print(readable_peaks(peaks).to_string(index=False))
         if args.report:
             print(f"Open {args.out / (name + REPORT)}")
-    if len(finished):
-        print(f"\nAll components are in {args.out / TABLE}")
+    if result.table:
+        print(f"\nAll components are in {args.out / result.table.name}")
     for file, message in result.failed.items():
         print(f"mne-srcica: {file} failed: {message}", file=sys.stderr)
     return 1 if result.failed else 0
