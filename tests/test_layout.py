@@ -17,7 +17,7 @@ LAYERS = (
     ("core",),
     ("anatomy",),
     ("inputs", "viz"),
-    ("io",),
+    ("io", "origins"),
     ("estimators",),
     ("simulation",),
     ("report",),

@@ -4,10 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..batch.pipeline import REPORT
-from ..report.recording import readable_peaks
-from .demo_study import NAME, run_demo
-
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
     """Add the command and its own options."""
@@ -25,6 +21,11 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 def execute(args: argparse.Namespace) -> int:
     """Run the demonstration, and return the exit status."""
+    # These take seconds to import, which --help should not wait for.
+    from ..batch.pipeline import REPORT
+    from ..report.recording import readable_peaks
+    from .demo_study import NAME, run_demo
+
     model, comparison = run_demo(args.out, args.random_state, args.overwrite)
     print(f"\nComponents\n{readable_peaks(model.get_peaks()).to_string(index=False)}")
     print(f"\nPlanted and found\n{comparison.to_string(index=False)}")

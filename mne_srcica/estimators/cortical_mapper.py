@@ -20,6 +20,8 @@ from ..inputs.mne_ica import check_ica, from_mne_ica
 from ..inputs.problem import Problem, Setup
 from ..inputs.recording import Recording, loaded, read_recording
 from ..inputs.windows import Window, contrast_covariances
+from ..origins.evidence import gather_evidence
+from ..origins.weighing import weigh
 from .shared.base import make_rng, refit_stability, run_separation
 from .shared.components import (
     Sphering,
@@ -70,9 +72,11 @@ class ICACorticalMapper(LocatedComponents):
         After the first pass, components whose kurtosis is this many standard deviations from
         the mean are dropped, and the rest is separated again. None runs one pass.
     keep_dipolar : bool
-        Whether to spare outliers that a dipole in the brain explains. Spikes and evoked
+        Whether to spare outliers whose origin is ``"brain"``. Spikes and evoked
         responses have outlying kurtosis too.
-    rank, n_init, max_iter, tol, random_state, n_jobs, subject, subjects_dir, verbose
+    rank, n_init, max_iter, tol, random_state, n_jobs, subject, subjects_dir
+        As in :class:`SourceSpaceICA`.
+    find_bad_sensors, verbose
         As in :class:`SourceSpaceICA`.
 
     Attributes
@@ -83,7 +87,7 @@ class ICACorticalMapper(LocatedComponents):
         The patterns that were dropped after the first pass.
     source_variances_ : array, shape (n_components,)
         The variance of each source on the fitted samples: 1 unless ``ica`` is given.
-    filters_, patterns_, ch_names_, explained_variance_ratio_, stability_, exclude
+    filters_, patterns_, ch_names_, bad_sensors_, explained_variance_ratio_, stability_, exclude
         As in :class:`SourceSpaceICA`.
     """
 
@@ -110,6 +114,7 @@ class ICACorticalMapper(LocatedComponents):
         n_jobs: int | None = None,
         subject: str | None = None,
         subjects_dir: str | Path | None = None,
+        find_bad_sensors: bool = True,
         verbose: Verbose = None,
     ) -> None:
         self.forward = forward
@@ -132,6 +137,7 @@ class ICACorticalMapper(LocatedComponents):
         self.n_jobs = n_jobs
         self.subject = subject
         self.subjects_dir = subjects_dir
+        self.find_bad_sensors = find_bad_sensors
         self.verbose = verbose
 
     def fit(
@@ -153,7 +159,13 @@ class ICACorticalMapper(LocatedComponents):
         self._check_params()
         solver, rng = Solver(self.method, self.max_iter, self.tol), make_rng(self.random_state)
         setup = Setup(
-            self.forward, self.noise_cov, None, self.rank, self.subject, self.subjects_dir
+            self.forward,
+            self.noise_cov,
+            None,
+            self.rank,
+            self.subject,
+            self.subjects_dir,
+            self.find_bad_sensors,
         )
         span: dict[str, Any] = {
             "start": start,
@@ -193,6 +205,7 @@ class ICACorticalMapper(LocatedComponents):
             for table in self._peaks.values():
                 table["acc"] = self.acc_
             if self.ica is not None:
+                self.bad_sensors_ = mapped.bad.reasons
                 self.exclude = [int(index) for index in self.ica.exclude]
         return self
 
@@ -237,10 +250,10 @@ class ICACorticalMapper(LocatedComponents):
         segments = [result.unmixing @ segment for segment in segments]
         dropped = kurtosis_outliers(np.hstack(segments), self.kurtosis_threshold)
         if self.keep_dipolar and dropped.any():
-            origins = locate_dipoles(problem, patterns[dropped] @ problem.space.whitener.T)[
-                "origin"
-            ]
-            dropped[dropped] = origins != "brain"
+            whitened = patterns @ problem.space.whitener.T
+            dipoles = locate_dipoles(problem, whitened)
+            evidence = gather_evidence(recording, problem, filters, whitened, dipoles)[0]
+            dropped &= (weigh(evidence).idxmax(axis=1) != "brain").to_numpy()
         logger.info(f"Dropping {dropped.sum()} component(s) of outlying kurtosis")
         if dropped.any():  # otherwise the second pass would find the first again
             result = run_separation([segment[~dropped] for segment in segments], sfreq, solver, rng)

@@ -78,6 +78,9 @@ class SourceSpaceICA(LocatedComponents):
         The FreeSurfer subject, if the forward does not name it.
     subjects_dir : path-like | None
         The FreeSurfer folder, for MNI coordinates and regions with a subject's own forward.
+    find_bad_sensors : bool
+        Whether to find flat, very noisy and bridged sensors, and keep them from disturbing the
+        fit; see :ref:`bad-sensors`. If False, only wholly flat channels are left out.
     verbose : bool | str | int | None
         The level of MNE's logger during this estimator's methods.
 
@@ -89,6 +92,9 @@ class SourceSpaceICA(LocatedComponents):
         Each source's field, in the units and the reference of the fitted recording.
     ch_names_ : list of str
         The channels that were used, in the order of the columns.
+    bad_sensors_ : dict
+        For each bad sensor that was found, ``"flat"``, ``"noisy"`` or ``"bridged with ..."``. It
+        keeps its column; a flat or noisy one has no weight in ``filters_``.
     explained_variance_ratio_ : array, shape (n_components,)
         Each component's share of the sensor variance, in descending order.
     stability_ : array, shape (n_components,)
@@ -118,6 +124,7 @@ class SourceSpaceICA(LocatedComponents):
         n_jobs: int | None = None,
         subject: str | None = None,
         subjects_dir: str | Path | None = None,
+        find_bad_sensors: bool = True,
         verbose: Verbose = None,
     ) -> None:
         self.forward = forward
@@ -136,6 +143,7 @@ class SourceSpaceICA(LocatedComponents):
         self.n_jobs = n_jobs
         self.subject = subject
         self.subjects_dir = subjects_dir
+        self.find_bad_sensors = find_bad_sensors
         self.verbose = verbose
 
     def fit(
@@ -178,7 +186,13 @@ class SourceSpaceICA(LocatedComponents):
         check_number("reg", self.reg)
         check_count("n_init", self.n_init)
         setup = Setup(
-            self.forward, self.noise_cov, self.data_cov, self.rank, self.subject, self.subjects_dir
+            self.forward,
+            self.noise_cov,
+            self.data_cov,
+            self.rank,
+            self.subject,
+            self.subjects_dir,
+            self.find_bad_sensors,
         )
         with log_level(self.verbose):
             recording, problem = setup.read(

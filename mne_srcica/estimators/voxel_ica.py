@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+import pandas as pd
 
 from .._logging import Verbose, log_level
 from ..core.beamformer import unit_gain_weights
@@ -53,7 +54,7 @@ class VoxelICA(LocatedComponents):
         or head model is uncertain, since the beamformer would cancel part of it.
     noise_cov, data_cov, rank, n_init, max_iter, tol, random_state, n_jobs
         As in :class:`SourceSpaceICA`.
-    subject, subjects_dir, verbose
+    subject, subjects_dir, find_bad_sensors, verbose
         As in :class:`SourceSpaceICA`.
 
     Attributes
@@ -69,7 +70,7 @@ class VoxelICA(LocatedComponents):
         The positions that were used, in the head frame (m).
     distances_ : array, shape (n_positions,)
         From each position that was asked for to the nearest source point (m).
-    filters_, patterns_, ch_names_, explained_variance_ratio_, stability_, exclude
+    filters_, patterns_, ch_names_, bad_sensors_, explained_variance_ratio_, stability_, exclude
         As in :class:`SourceSpaceICA`, with a row for each position and component.
     """
 
@@ -93,6 +94,7 @@ class VoxelICA(LocatedComponents):
         n_jobs: int | None = None,
         subject: str | None = None,
         subjects_dir: str | Path | None = None,
+        find_bad_sensors: bool = True,
         verbose: Verbose = None,
     ) -> None:
         self.forward = forward
@@ -112,6 +114,7 @@ class VoxelICA(LocatedComponents):
         self.n_jobs = n_jobs
         self.subject = subject
         self.subjects_dir = subjects_dir
+        self.find_bad_sensors = find_bad_sensors
         self.verbose = verbose
 
     def fit(
@@ -132,7 +135,13 @@ class VoxelICA(LocatedComponents):
         solver, rng = Solver(self.method, self.max_iter, self.tol), make_rng(self.random_state)
         pos = self._check_params()
         setup = Setup(
-            self.forward, self.noise_cov, self.data_cov, self.rank, self.subject, self.subjects_dir
+            self.forward,
+            self.noise_cov,
+            self.data_cov,
+            self.rank,
+            self.subject,
+            self.subjects_dir,
+            self.find_bad_sensors,
         )
         with log_level(self.verbose):
             recording, problem = setup.read(
@@ -240,11 +249,22 @@ class VoxelICA(LocatedComponents):
         table = dipole_table(
             replace(fit, positions=sites.positions[site], moments=moments), fit.explained
         )
-        table = table.assign(position=site, origin=locate_dipoles(problem, whitened)["origin"])
+        table = table.assign(position=site, origin="")  # keeps the columns' order
         self._store_peaks(recording, problem, whitened, variance, stable, table)
         self.positions_, self.distances_ = sites.positions, sites.distances
         self.orientations_ = unit_rows(moments).reshape(len(sites.points), -1, 3)
         self.amplitudes_ = np.linalg.norm(moments, axis=1).reshape(len(sites.points), -1)
+
+    def _classify(
+        self,
+        recording: Recording,
+        problem: Problem,
+        patterns: np.ndarray,
+        located: dict[str, pd.DataFrame],
+    ) -> pd.DataFrame:
+        """Judge each pattern by its best dipole anywhere, since it may have leaked in."""
+        free = {"dipole": locate_dipoles(problem, patterns)}
+        return super()._classify(recording, problem, patterns, located | free)
 
     def _summary(self) -> dict[str, str]:
         return super()._summary() | {"Positions": str(len(self.positions_))}

@@ -11,6 +11,7 @@ from ..anatomy.eyes import eye_fields
 from ..anatomy.head import Head
 from ..anatomy.template import make_template_forward
 from ..core.lead_field import LeadField
+from .bad_sensors import BadSensors
 from .channels import channel_types, pick_info
 from .forward import check_forward, read_lead_field
 from .recording import Recording, read_recording
@@ -39,9 +40,12 @@ class Setup:
     rank: Any = None
     subject: str | None = None
     subjects_dir: str | Path | None = None
+    find_bad_sensors: bool = False
 
     def __post_init__(self) -> None:
         check_forward(self.forward)
+        if not isinstance(switch := self.find_bad_sensors, bool | np.bool_):
+            raise TypeError(f"find_bad_sensors must be True or False; got {switch!r}.")
         check_covariances(noise_cov=self.noise_cov, data_cov=self.data_cov)
 
     @property
@@ -55,18 +59,29 @@ class Setup:
 
     def read(self, inst: Any, **selection: Any) -> tuple[Recording, Problem]:
         """Read ``inst``, with the ``selection`` that ``read_recording`` takes."""
-        recording = read_recording(inst, others=self.others, **selection)
+        recording = read_recording(
+            inst, others=self.others, find_bad=self.find_bad_sensors, **selection
+        )
         return recording, self.pose(
-            recording.samples.inst.info, recording.info["ch_names"], recording.cov
+            recording.samples.inst.info,
+            recording.info["ch_names"],
+            recording.cov,
+            bad=recording.bad,
         )
 
     def pose(
-        self, all_info: mne.Info, names: list[str], cov: np.ndarray, *, restrict: bool = True
+        self,
+        all_info: mne.Info,
+        names: list[str],
+        cov: np.ndarray,
+        *,
+        restrict: bool = True,
+        bad: BadSensors | None = None,
     ) -> Problem:
         """Build the problem for the channels ``names``, whose data have the covariance ``cov``."""
         info = pick_info(all_info, names)
         space = make_sensor_space(
-            info, cov, self.noise_cov, self.data_cov, self.rank, restrict=restrict
+            info, cov, self.noise_cov, self.data_cov, self.rank, restrict=restrict, bad=bad
         )
         forward = _template_for(all_info, names) if self.forward is None else self.forward
         lead_field = read_lead_field(forward, info, space)

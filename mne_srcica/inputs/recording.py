@@ -1,14 +1,16 @@
 """A Raw, Epochs or Evoked as checked samples, read in blocks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
 import numpy as np
 from mne.utils import ProgressBar, logger
 
+from ..anatomy.electrodes import lacking_positions
 from ..core.checks import check_count
+from .bad_sensors import BadSensors, find_bad_sensors
 from .channels import Instance, check_instance, choose_channels, pick_info
 from .flat import find_flat, find_reference, resolve_flat
 from .segments import Segment, find_segments
@@ -59,6 +61,19 @@ class Samples:
                 self._check_values(data, piece)
             yield piece, data[:, :: self.decim]
 
+    def gather(
+        self, operator: np.ndarray | None, mean: np.ndarray, check: bool = True
+    ) -> list[np.ndarray]:
+        """Return ``operator @ (x - mean)`` for each segment."""
+        starts = {(segment.trial, segment.start) for segment in self.segments}
+        parts: list[list[np.ndarray]] = []
+        for piece, data in self.blocks("Reading the time courses", check):
+            if (piece.trial, piece.start) in starts:
+                parts.append([])
+            data -= mean[:, None]
+            parts[-1].append(data if operator is None else operator @ data)
+        return [part[0] if len(part) == 1 else np.hstack(part) for part in parts]
+
     def check(self) -> None:
         """Read everything once, for the error that names the channel and time of a NaN."""
         for _ in self.blocks("Checking"):
@@ -87,6 +102,7 @@ class Recording:
     samples: Samples
     mean: np.ndarray
     cov: np.ndarray
+    bad: BadSensors = field(default_factory=BadSensors)
 
     @property
     def info(self) -> mne.Info:
@@ -106,14 +122,13 @@ class Recording:
                 f"Separating on {samples.n_samples:,} of {self.samples.n_samples:,} samples, "
                 "spread over the recording; the covariance and patterns use them all"
             )
-        starts = {(segment.trial, segment.start) for segment in samples.segments}
-        parts: list[list[np.ndarray]] = []
-        for piece, data in samples.blocks("Reading for separation"):
-            if (piece.trial, piece.start) in starts:
-                parts.append([])
-            data -= self.mean[:, None]
-            parts[-1].append(operator @ data)
-        return [part[0] if len(part) == 1 else np.hstack(part) for part in parts], samples.sfreq
+        return samples.gather(operator, self.mean), samples.sfreq
+
+    def beside(self, names: list[str], most_samples: int) -> list[np.ndarray]:
+        """Return other channels, unchecked, at the samples that ``project`` reads."""
+        samples = _thin(self.samples, most_samples)
+        samples = replace(samples, info=pick_info(samples.inst.info, names))
+        return samples.gather(None, np.zeros(len(names)), check=False)
 
 
 def trial_array(inst: mne.BaseEpochs | mne.Evoked) -> np.ndarray:
@@ -143,11 +158,13 @@ def read_recording(
     others: dict[str, Any] | None = None,
     channels: list[str] | None = None,
     least_samples: int = 2,
+    find_bad: bool = False,
 ) -> Recording:
     """Choose the channels and samples of ``inst``, and measure them in one pass.
 
     ``others`` names the forward and covariances that must have a channel too. ``channels``
-    fixes the channels instead, so that flat ones stay.
+    fixes the channels instead, so that flat ones stay. With ``find_bad``, flat channels stay too,
+    and are listed in ``bad`` beside the noisy and bridged ones, for the sensor space to remove.
     """
     inst = loaded(inst)
     decim = 1 if decim is None else decim
@@ -167,12 +184,19 @@ def read_recording(
     flat = find_flat(ranges, samples.info)
     flat[:, find_reference(samples.info, flat, recording.cov)] = False
     drop, skip = resolve_flat(flat, names, are_trials=isinstance(inst, mne.BaseEpochs))
-    if not (drop.any() or skip.any()):
-        return recording
+    dead = np.array(names)[drop].tolist()
+    # An unused input of the amplifier is flat and has no position: no forward could hold it.
+    left_out = lacking_positions(samples.info, np.flatnonzero(drop)) if find_bad else dead
     if skip.any():
         segments = [segment for segment in segments if not skip[segment.trial]]
-    info = pick_info(inst.info, np.array(names)[~drop].tolist())
-    return _measure(replace(samples, info=info, segments=segments))[0]
+    if left_out or skip.any():
+        info = pick_info(inst.info, [name for name in names if name not in left_out])
+        recording = _measure(replace(samples, info=info, segments=segments))[0]
+    if not find_bad:
+        return recording
+    bad = find_bad_sensors(recording.info, recording.cov, recording.samples.n_samples, dead)
+    recording.info["bads"] = [name for name in bad.unused if name not in left_out]
+    return replace(recording, bad=bad)
 
 
 def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:

@@ -9,6 +9,7 @@ from mne.utils import logger
 
 from ..core import whitening
 from ..core.checks import check_count, check_option
+from .bad_sensors import BadSensors
 from .channels import channel_types, removed_vectors
 
 
@@ -74,23 +75,28 @@ def make_sensor_space(
     rank: Any = None,
     *,
     restrict: bool = True,
+    bad: BadSensors | None = None,
 ) -> SensorSpace:
     """Build the space for the channels of ``info``, whose data have the covariance ``cov``.
 
     Directions in which the data do not vary (interpolation, Maxwell filtering, removed ICA
     components) were taken out of the sources' fields too, so the space leaves them out. It keeps
     them if ``restrict`` is false or the data hold only a few sources: silence is then evidence.
+    What ``bad`` sensors add to the data is projected out.
     """
     names, types = info["ch_names"], channel_types(info)
     given = [c for c in (noise_cov, data_cov) if c is not None]
     projs = [*info["projs"], *(p for c in given for p in c["projs"] if p["active"])]
     removed = removed_vectors(info, projs)
-    projector = whitening.projector(removed)
+    bad = bad or BadSensors()
+    unused = np.isin(names, bad.unused)
+    removed = np.vstack([removed * ~unused, bad.vectors(names)])
+    projector = whitening.projector(removed) * ~unused
     scales = whitening.type_scales(projector @ cov @ projector, types)
     scaler = projector / scales[:, None]
     if isinstance(rank, dict):
         removed = np.vstack([removed, _beyond_rank(rank, scaler @ cov @ scaler.T, types) * scales])
-    operator = whitening.split_space(removed / scales)[1] / scales
+    operator = whitening.split_space(removed / scales)[1] / scales * ~unused
     if not len(operator):
         raise ValueError(
             "There are no usable channels: nothing is left after the average reference and the "

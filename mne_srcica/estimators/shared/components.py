@@ -13,6 +13,7 @@ from ..._logging import log_level, warn
 from ...core.checks import check_count, check_indices, check_number
 from ...core.subspace import count_for_share
 from ...core.whitening import peak_signs, regression_patterns
+from ...inputs.bad_sensors import mend_patterns
 from ...inputs.channels import Instance, check_instance, match_channels
 from ...inputs.instances import change_in_place, filtered, like, patterns_for, require_loaded
 from ...inputs.recording import Recording, loaded
@@ -101,7 +102,9 @@ class Components(Estimator):
     def _store(self, recording: Recording, filters: np.ndarray, patterns: np.ndarray) -> None:
         self.info_ = recording.info
         self.ch_names_ = list(recording.info["ch_names"])
-        self.filters_, self.patterns_, self.mean_ = filters, patterns, recording.mean
+        self.filters_, self.mean_ = filters, recording.mean
+        self.patterns_ = mend_patterns(patterns, recording.info, recording.bad.noisy)
+        self.bad_sensors_ = recording.bad.reasons
         self.n_components_ = len(filters)
         self.n_samples_ = recording.samples.n_samples
         self.exclude: list[int] = []

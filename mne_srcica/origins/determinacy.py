@@ -1,0 +1,65 @@
+"""Whether the data tell a component from the others, without a refit.
+
+Separation needs sources that differ in their spectra or in their changes over time, or that are
+not Gaussian. Any rotation of components that are alike in all three fits as well as the one that
+was found. But a solver that is free in ``k`` dimensions finds differences in pure noise too, of a
+size that grows as ``√k``, so that is the unit here.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from .courses import Courses
+from .spectra import pass_band
+
+_BANDS = (12, 48)  # into which the pass band is cut
+_FRAMES = (8, 64)  # independent values in a stretch of time
+_SPREAD_OF_MAGNITUDE = np.sqrt(1 - 3 / np.pi)  # of |x|, for Gaussian x of known variance
+
+
+def distinctness(courses: Courses, freedom: int) -> np.ndarray:
+    """Return how far each row is from the row that is most like it, in units of ``√freedom``."""
+    step = courses.sfreq / 2 / len(courses.freqs)
+    common = uniform_filter1d(courses.power.mean(axis=0), max(round(0.5 / step), 1))
+    passed = pass_band(courses.freqs, common)
+    count = len(courses.values)
+    if count < 2 or passed.sum() < 4:
+        return np.full(count, np.nan)
+    # In noise these are independent and of one size, whatever its spectrum and the filters.
+    white = courses.coefficients[..., passed] / np.sqrt(common[passed], dtype="f4")
+    by_frequency = np.einsum("kpf,kpf->kf", white, white)
+    by_time = np.square(fft.idct(white, norm="ortho")).reshape(count, -1)
+    n_values = by_time.shape[1]
+    cells = [(by_frequency, n_bands) for n_bands in _BANDS]
+    cells += [(by_time, n_values // size) for size in _FRAMES]
+    apart = np.max([_apart(power, n_cells, n_values) for power, n_cells in cells], axis=0)
+    # Components that were not separated together can be one source, seen twice.
+    flat = courses.values.reshape(count, -1)
+    apart[np.abs(flat @ flat.T) > 0.5 * flat.shape[1]] = np.inf
+    np.fill_diagonal(apart, np.inf)
+    return np.maximum(apart.min(axis=1), _not_gaussian(courses)) / np.sqrt(freedom)
+
+
+def _apart(power: np.ndarray, n_cells: int, n_values: int) -> np.ndarray:
+    """Return, for each pair, ``√χ² − √cells`` of the test that their power is spread alike.
+
+    The root of a mean of ``m`` squares has the variance ``1 / 2m``, so ``χ²`` is ``n_values``
+    times the squared distance between the rows' roots, scaled to unit length.
+    """
+    n_cells = int(np.clip(n_cells, 1, power.shape[1]))
+    cells = np.add.reduceat(power, np.arange(n_cells) * power.shape[1] // n_cells, axis=1)
+    cells = cells.astype(float) + 1e-30
+    cells /= cells.mean(axis=0)
+    roots = np.sqrt(cells / cells.sum(axis=1, keepdims=True))
+    return np.sqrt(2 * n_values * np.maximum(1 - roots @ roots.T, 0)) - np.sqrt(n_cells)
+
+
+def _not_gaussian(courses: Courses) -> np.ndarray:
+    """Return by how many standard errors each row's mean magnitude differs from the median's."""
+    magnitudes = np.abs(courses.values).mean(axis=(1, 2), dtype=float)
+    common = courses.power.mean(axis=0)
+    n_independent = courses.values.shape[1] * common.sum() ** 2 / np.sum(common**2)
+    return (
+        np.abs(magnitudes - np.median(magnitudes)) * np.sqrt(n_independent) / _SPREAD_OF_MAGNITUDE
+    )
