@@ -4,13 +4,12 @@ from pathlib import Path
 
 import psutil
 
-# Where Linux states the cap of a container or a batch job (cgroup v2, then v1).
-_CGROUP_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_CGROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _ALWAYS_FITS = 2**24
 
 
 def available_bytes() -> int:
-    """Return the memory left under the machine's, the container's and the process's limits."""
+    """Return the memory left under the machine's, the job's and the process's limits."""
     process = psutil.Process()
     used = process.memory_info()
     limits = [psutil.virtual_memory().available]
@@ -18,10 +17,31 @@ def available_bytes() -> int:
         cap = process.rlimit(psutil.RLIMIT_AS)[0]
         if cap != psutil.RLIM_INFINITY:
             limits.append(cap - used.vms)
-    for path in map(Path, _CGROUP_CAPS):
-        if path.is_file() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text) - used.rss)
+    limits += [cap - used.rss for cap in _cgroup_caps()]
     return max(min(limits), 0)
+
+
+def _cgroup_caps() -> list[int]:
+    """Return Linux's caps on this process's control group and on every group that holds it.
+
+    A container's cap lies at the root. That of a SLURM or systemd job lies in the job's group.
+    """
+    groups = {"": "/", "memory": "/"}  # by controller, which is empty in version 2
+    for line in _read(_OWN_CGROUPS).splitlines():
+        _, controllers, group = line.split(":", 2)
+        groups |= dict.fromkeys(set(controllers.split(",")) & set(groups), group)
+    caps = []
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        caps += [_read(_CGROUPS / controller / folder / name) for folder in (own, *own.parents)]
+    return [int(cap) for cap in caps if cap.isdigit()]
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
