@@ -49,7 +49,9 @@ def like(inst: Instance, data: np.ndarray, names: Sequence[str], bads: Sequence[
     info = mne.Info({**plain, **kept, "bads": list(bads)})
     with mne.use_log_level("error"):
         if isinstance(inst, mne.Evoked):
-            return mne.EvokedArray(data, info, inst.tmin, inst.comment, inst.nave, inst.kind)
+            evoked = mne.EvokedArray(data, info, 0.0, inst.comment, inst.nave, inst.kind)
+            # The constructor rounds tmin to a whole sample; decimating or shifting does not.
+            return evoked.shift_time(inst.times[0], relative=False)
         if isinstance(inst, mne.io.BaseRaw):
             notes = inst.annotations
             # Without a date, set_annotations counts from the first sample.
