@@ -15,10 +15,12 @@ from ..core.checks import check_count, check_number, check_option
 from ..core.separation import METHODS
 from ..estimators.shared.components import check_n_components
 from ..estimators.source_space_ica import SourceSpaceICA
+from ..inputs.bids import bids_root, read_bids, read_electrodes
 from ..inputs.channels import Instance
 from ..inputs.files import band_pass, read_file
 from ..inputs.montages import read_montage
 from ..inputs.records import MODEL
+from ..inputs.runs import join_runs
 from ..inputs.standardize import respell, standardize
 from ..report.recording import make_report
 from .settings import Settings
@@ -26,6 +28,7 @@ from .sources import Source
 
 PEAKS, MAPS = "-peaks.csv", "-maps.nii.gz"
 FIGURE, REPORT = "-maps.png", "-report.html"
+CLEANED = "-cleaned"
 OUTPUTS = (MODEL, PEAKS, MAPS, FIGURE, REPORT)
 
 
@@ -34,6 +37,8 @@ def check_settings(settings: Settings) -> None:
     check_number("l_freq", settings.l_freq or 0)
     if settings.h_freq:
         check_number("h_freq", settings.h_freq, settings.l_freq or 0, above=True)
+    if settings.line_freq not in ("auto", None):
+        check_number("line_freq, if not 'auto' or None,", settings.line_freq, 10)
     check_n_components(settings.n_components)
     check_option("method", settings.method, METHODS)
     check_count("n_init", settings.n_init)
@@ -54,6 +59,7 @@ def make_model(settings: Settings) -> SourceSpaceICA:
         random_state=settings.random_state,
         subject=settings.subject,
         subjects_dir=settings.subjects_dir,
+        find_bad_sensors=settings.find_bad_sensors,
     )
 
 
@@ -71,12 +77,31 @@ def prepare(
 ) -> tuple[Instance, list[str]]:
     """Read a recording and make it ready for ``model``. Returns the data and the steps."""
     model = make_model(settings) if model is None else model
-    (path,) = Source.of(source).files
-    inst = read_file(path)
-    steps = [f"Read {path.name}.", *standardize(inst, settings.montage, model.forward)]
+    runs = [_prepare_file(path, settings, model) for path in Source.of(source).files]
+    if len(runs) == 1:
+        return runs[0]
+    steps = [step for _, steps in runs for step in steps]
+    inst = join_runs([inst for inst, _ in runs])
+    read = [steps[0] for _, steps in runs]
+    steps = [*dict.fromkeys(read + steps), f"Joined {len(runs)} runs, each filtered on its own."]
+    return inst, steps
+
+
+def _prepare_file(
+    path: Path, settings: Settings, model: SourceSpaceICA
+) -> tuple[Instance, list[str]]:
+    montage: Any = settings.montage
+    if bids_root(path):
+        inst, step = read_bids(path), f"Read {path.name} with its BIDS sidecars"
+        if montage is None and model.forward is None:
+            montage, table = read_electrodes(path)
+            step += f", and the positions in {table}" if table else ""
+    else:
+        inst, step = read_file(path), f"Read {path.name}"
+    steps = [f"{step}.", *standardize(inst, montage, model.forward, settings.picks, settings.bads)]
     if model.forward is None and model.noise_cov is not None:
         steps += respell(inst, model.noise_cov.ch_names, "noise covariance")
-    steps.append(band_pass(inst, settings.l_freq, settings.h_freq))
+    steps.append(band_pass(inst, settings.l_freq, settings.h_freq, settings.line_freq))
     return inst, steps
 
 
@@ -118,6 +143,13 @@ def write_results(
     if report:
         page = make_report(model, inst, steps=steps, title=f"Independent sources in {name}")
         page.save(folder / f"{name}{REPORT}", open_browser=False, verbose="error")
+
+
+def write_cleaned(model: SourceSpaceICA, inst: Instance, folder: Path, name: str) -> None:
+    """Write the prepared recording without its artefacts, under a name that MNE accepts."""
+    kind = "_raw" if isinstance(inst, mne.io.BaseRaw) else "-epo"
+    kind = "-ave" if isinstance(inst, mne.Evoked) else kind
+    model.clean(inst).save(folder / f"{name}{CLEANED}{kind}.fif", verbose="error")
 
 
 def to_csv(table: pd.DataFrame) -> bytes:

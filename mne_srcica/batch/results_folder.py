@@ -3,10 +3,12 @@
 import hashlib
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from glob import escape
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,8 @@ from mne.utils import logger
 
 from .._atomic import atomic_path
 from .._version import __version__
+from ..inputs.bids import sidecars_of
+from ..inputs.coordinates import coordsystem_of
 from ..inputs.parts import parts_of
 from ..inputs.records import (
     FAILURES,
@@ -25,7 +29,7 @@ from ..inputs.records import (
     read_record,
     read_records,
 )
-from .pipeline import OUTPUTS, PEAKS, REPORT, to_csv
+from .pipeline import CLEANED, OUTPUTS, PEAKS, REPORT, to_csv
 from .result import Result
 from .settings import PATHS, Settings
 from .sources import Source, absolute, signature
@@ -83,13 +87,22 @@ class ResultsFolder:
         return names
 
     def _files(self, name: str) -> list[Path]:
-        return [self.path / f"{name}{ending}" for ending in (*OUTPUTS, RECORD)]
+        """Return the files that a recording may have, with its record last."""
+        outputs = [self.path / f"{name}{ending}" for ending in OUTPUTS]
+        return [*outputs, *self._cleaned(name), self.path / f"{name}{RECORD}"]
 
-    def is_current(self, name: str, fingerprint: str, report: bool) -> bool:
+    def _cleaned(self, name: str) -> list[Path]:
+        start = f"{name}{CLEANED}"
+        found = sorted(self.path.glob(f"{escape(start)}*.fif"))
+        return [p for p in found if re.fullmatch(r"(_raw|-epo|-ave)(-\d+)?", p.stem[len(start) :])]
+
+    def is_current(self, name: str, fingerprint: str, report: bool, cleaned: bool) -> bool:
         """Tell whether all the results are there, from this file and these settings."""
-        wanted = [path for path in self._files(name) if report or not path.name.endswith(REPORT)]
+        wanted = [self.path / f"{name}{end}" for end in OUTPUTS if report or end != REPORT]
         is_same = read_record(self.path, name).get("fingerprint") == fingerprint
-        return is_same and all(map(Path.is_file, wanted))
+        return (
+            is_same and all(map(Path.is_file, wanted)) and (not cleaned or any(self._cleaned(name)))
+        )
 
     @contextmanager
     def replacing(self, name: str, record: dict[str, Any], overwrite: bool) -> Iterator[Path]:
@@ -104,10 +117,10 @@ class ResultsFolder:
                 self._set_aside(name, [path for path in self._files(name) if path.exists()])
             self._write(f"{name}{RECORD}", _to_json(record | {"fingerprint": None}))
             for path in self._files(name)[:-1]:
-                if (new := Path(draft) / path.name).exists():
-                    new.replace(path)
-                else:
+                if not (Path(draft) / path.name).exists():
                     path.unlink(missing_ok=True)
+            for new in list(Path(draft).iterdir()):
+                new.replace(self.path / new.name)
             self._write(f"{name}{RECORD}", _to_json(record))
 
     def _set_aside(self, name: str, paths: list[Path]) -> None:
@@ -194,7 +207,8 @@ def make_record(source: Source | Path, settings: Settings) -> dict[str, Any]:
     """Describe a job. Its fingerprint changes with the settings, the version and the files."""
     source = Source.of(source)
     inputs = [Path(x) for x in (settings.montage, settings.forward, settings.noise_cov) if x]
-    inputs += [part for file in source.files for part in parts_of(file)]
+    inputs += [part for file in source.files for part in parts_of(file) + sidecars_of(file)]
+    inputs += filter(None, [coordsystem_of(Path(settings.montage))] if settings.montage else [])
     stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.is_file()]
     record = {
         "source": str(source.path),

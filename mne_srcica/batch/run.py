@@ -1,6 +1,6 @@
 """Many recordings, from their files to a folder of results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 from mne.utils import logger
 
 from .._logging import Verbose, log_level
-from .pipeline import analyse, check_settings, write_results
+from .pipeline import analyse, check_settings, write_cleaned, write_results
 from .results_folder import ResultsFolder, make_record
 from .settings import PATHS, Settings
 from .sources import Source, find_sources
@@ -49,6 +49,7 @@ class _Job:
     folder: ResultsFolder
     settings: Settings
     report: bool
+    save_cleaned: bool
     overwrite: bool
 
 
@@ -56,10 +57,16 @@ def run_batch(
     files: Iterable[str | Path] | str | Path,
     out: str | Path,
     *,
+    subjects: Sequence[str] | None = None,
+    sessions: Sequence[str] | None = None,
+    tasks: Sequence[str] | None = None,
+    runs: Sequence[str] | None = None,
     name_pattern: str | None = None,
+    join_runs: bool = False,
     n_jobs: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    save_cleaned: bool = False,
     overwrite: bool = False,
     verbose: Verbose = None,
     **settings: Any,
@@ -72,51 +79,54 @@ def run_batch(
     Parameters
     ----------
     files : list of path-like
-        Anything that :func:`mne.io.read_raw` reads, or epochs in FIF or EEGLAB format.
+        Recordings (see :ref:`formats`), patterns with wildcards, folders or BIDS datasets.
     out : path-like
         The folder of results; see :ref:`command-line` for its files.
+    subjects, sessions, tasks, runs : list of str | None
+        Only the recordings with these labels, which may hold wildcards.
     name_pattern : str | None
         How the paths give each recording's labels, such as ``"{subject}_{task}"``. By default,
         BIDS names and the likes of ``S001R03`` or ``Subject00_1`` are understood.
+    join_runs : bool
+        Whether to fit the runs of each person, session and task together.
     n_jobs : int | None
         The number of processes, or -1 for one on each core. Each uses one thread.
     scheduler : str | None
         The address of a ``dask.distributed`` scheduler, whose workers see the same paths.
     report : bool
-        Whether to write the HTML reports, which take most of the time.
+        Whether to write the HTML reports.
+    save_cleaned : bool
+        Whether to write each prepared recording without its artefacts.
     overwrite : bool
         Whether to do every recording again and discard its earlier results. Otherwise, results
         that are replaced move to ``out/previous``.
     verbose : bool | str | int | None
         The level of MNE's logger during the call.
     **settings
-        ``l_freq`` (1 Hz) and ``h_freq`` (45 Hz), either of which may be None; ``montage``, as a
-        name or a path; ``forward`` and ``noise_cov``, as paths; and ``n_components``, ``method``,
-        ``n_init`` (5), ``random_state`` (0), ``subject`` and ``subjects_dir``, as in
-        :class:`SourceSpaceICA`.
+        ``l_freq`` (1 Hz) and ``h_freq`` (45 Hz), either of which may be None; ``line_freq``
+        (``"auto"``, a frequency or None); ``picks`` and ``bads``, as lists of channel types, names
+        or patterns; ``montage``, as a name or a path; ``forward`` and ``noise_cov``, as paths; and
+        ``n_components``, ``method``, ``n_init`` (5), ``random_state`` (0), ``find_bad_sensors``,
+        ``subject`` and ``subjects_dir``, as in :class:`SourceSpaceICA`.
 
     Returns
     -------
     result : BatchResult
         The table of components, and each file's status.
     """
-    options = _absolute(Settings(**settings))
+    options = _portable(Settings(**settings))
     check_settings(options)
     check_n_jobs(n_jobs)
-    sources = find_sources(files, name_pattern)
     folder = ResultsFolder(Path(out).expanduser().resolve())
+    limits = {"subject": subjects, "session": sessions, "task": tasks, "run": runs}
+    sources = find_sources(files, folder.path, name_pattern, limits, join_runs)
     folder.path.mkdir(parents=True, exist_ok=True)
     names = folder.names_for(sources, overwrite)
     jobs = {
-        name: _Job(source, name, folder, options, report, overwrite)
+        name: _Job(source, name, folder, options, report, save_cleaned, overwrite)
         for source, name in zip(sources, names, strict=True)
     }
-    outcomes = {
-        name: ("up to date", "")
-        for name, job in jobs.items()
-        if not overwrite
-        and folder.is_current(name, make_record(job.source, options)["fingerprint"], report)
-    }
+    outcomes = {name: ("up to date", "") for name, job in jobs.items() if _is_current(job)}
     with log_level(verbose):
         if outcomes:
             logger.info(f"{len(outcomes)} of {len(jobs)} recordings are up to date")
@@ -144,17 +154,31 @@ def run_batch(
     return BatchResult(components, recordings, table)
 
 
-def _absolute(settings: Settings) -> Settings:
-    """Make the paths absolute, since a worker may run in another folder."""
-    paths: dict[str, Any] = {}
+def _portable(settings: Settings) -> Settings:
+    """Make the paths absolute, since a worker may run in another folder, and the lists plain."""
+    changes: dict[str, Any] = {}
     for key in PATHS:
         if not isinstance(value := getattr(settings, key), str | Path | None):
             raise TypeError(
                 f"{key} must be a path, got {type(value).__name__}. Save it to a file first."
             )
         if value is not None and (path := Path(value).expanduser()).exists():
-            paths[key] = str(path.absolute())
-    return replace(settings, **paths)
+            changes[key] = str(path.absolute())
+    for key in ("picks", "bads"):
+        if (value := getattr(settings, key)) is not None:
+            changes[key] = [value] if isinstance(value, str) else list(value)
+            if not all(isinstance(text, str) for text in changes[key]):
+                raise TypeError(f"{key} must hold channel types, names or patterns; got {value!r}.")
+    return replace(settings, **changes)
+
+
+def _is_current(job: _Job) -> bool:
+    try:
+        fingerprint = make_record(job.source, job.settings)["fingerprint"]
+    except OSError:  # the job meets it again, and reports it
+        return False
+    wanted = (job.report, job.save_cleaned)
+    return not job.overwrite and job.folder.is_current(job.name, fingerprint, *wanted)
 
 
 def _run_one(job: _Job) -> list[str]:
@@ -164,4 +188,6 @@ def _run_one(job: _Job) -> list[str]:
     steps += [f"Warning: {text}" for text in warnings]
     with job.folder.replacing(job.name, record | {"steps": steps}, job.overwrite) as draft:
         write_results(model, inst, steps, draft, job.name, job.report)
+        if job.save_cleaned:
+            write_cleaned(model, inst, draft, job.name)
     return warnings

@@ -1,5 +1,6 @@
 """What decides a recording's results. The command's ``--help`` reads it, so it imports little."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,3 +23,7 @@ class Settings:
     method: str = "spectral"
     n_init: int = 5
     random_state: int = 0
+    line_freq: float | str | None = "auto"
+    picks: Sequence[str] | None = None
+    bads: Sequence[str] | None = None
+    find_bad_sensors: bool = True

@@ -3,12 +3,23 @@
 import argparse
 import logging
 import sys
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from ..batch.settings import METHODS, Settings
 
+_LABELS = ("subjects", "sessions", "tasks", "runs")
+_OPTIONS = (
+    "name_pattern",
+    "join_runs",
+    "n_jobs",
+    "scheduler",
+    "report",
+    "save_cleaned",
+    "overwrite",
+)
 _MOST_TABLES = 3  # of single recordings; beyond that, a line for each
 
 
@@ -26,36 +37,85 @@ def _frequency(text: str) -> float | None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a frequency in Hz, or 'none'") from None
 
 
+def _mains(text: str) -> float | str | None:
+    return "auto" if text.lower() == "auto" else _frequency(text)
+
+
+def _list(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+class _Extend(argparse.Action):
+    """Gather words that are separated by spaces or by commas."""
+
+    def __call__(self, parser: Any, args: Any, values: Any, option: str | None = None) -> None:
+        setattr(args, self.dest, (getattr(args, self.dest) or []) + _list(",".join(values)))
+
+
 def add_parser(commands: Any) -> argparse.ArgumentParser:
     """Add the command and its own options."""
     run = commands.add_parser("run", help="analyse recordings")
-    add = run.add_argument
-    add("files", nargs="+", type=Path, metavar="FILE", help="any format that MNE reads; or epochs")
-    add("--out", type=Path, required=True, metavar="DIR", help="folder of results")
+    run.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="a recording, a pattern such as 'data/*.edf', a folder or a BIDS dataset",
+    )
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder of results")
+    _add_recordings(run.add_argument_group("recordings").add_argument)
+    _add_preparation(run.add_argument_group("preparation").add_argument)
+    _add_fit(run.add_argument_group("head and fit").add_argument)
+    add = run.add_argument_group("results and workers").add_argument
+    add("--no-report", dest="report", action="store_false", help="skip the HTML reports")
+    add("--save-cleaned", action="store_true", help="save each recording without its artefacts")
+    add("--n-jobs", type=int, metavar="N", help="recordings at a time; -1 for one on each core")
+    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
+    run.set_defaults(execute=execute)
+    return run
+
+
+def _add_recordings(add: Callable[..., Any]) -> None:
+    for labels in _LABELS:
+        add(f"--{labels}", nargs="+", action=_Extend, metavar="LABEL", help=f"only these {labels}")
     add(
         "--name-pattern",
         metavar="PATTERN",
         help="where a path gives the labels, as in '{subject}_{task}' (default: the usual names)",
     )
-    add(
-        "--l-freq",
-        type=_frequency,
-        default=Settings.l_freq,
-        metavar="HZ",
-        help="high-pass, or none (default: %(default)s)",
-    )
-    add(
-        "--h-freq",
-        type=_frequency,
-        default=Settings.h_freq,
-        metavar="HZ",
-        help="low-pass, or none (default: %(default)s)",
-    )
+    add("--join-runs", action="store_true", help="fit a person's runs of a task together")
+
+
+def _add_preparation(add: Callable[..., Any]) -> None:
+    channels = {"nargs": "+", "action": _Extend, "metavar": "CHANNEL"}
+    add("--picks", **channels, help="only these: types, names or patterns, as in eeg or Cz 'P*'")
+    add("--bads", **channels, help="leave these out, besides those marked in the file")
     add(
         "--montage",
         metavar="NAME_OR_FILE",
         help="electrode positions (default: the file's, or standard ones by name)",
     )
+    for option, default, text in (
+        ("--l-freq", Settings.l_freq, "high-pass, or none (default: %(default)s)"),
+        ("--h-freq", Settings.h_freq, "low-pass, or none (default: %(default)s)"),
+    ):
+        add(option, type=_frequency, default=default, metavar="HZ", help=text)
+    add(
+        "--line-freq",
+        type=_mains,
+        default=Settings.line_freq,
+        metavar="HZ",
+        help="mains hum to remove, or none (default: found in the data)",
+    )
+    add(
+        "--keep-bad-sensors",
+        dest="find_bad_sensors",
+        action="store_false",
+        help="do not look for noisy and bridged sensors",
+    )
+
+
+def _add_fit(add: Callable[..., Any]) -> None:
     add("--forward", metavar="FILE", help="forward model (default: the template head)")
     add("--noise-cov", metavar="FILE", help="noise covariance (default: scale by sensor type)")
     add("--subject", help="FreeSurfer subject, if --forward names none")
@@ -72,7 +132,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     add(
         "--method",
-        choices=list(METHODS),
+        choices=METHODS,
         default=Settings.method,
         help="separation (default: %(default)s)",
     )
@@ -83,11 +143,6 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         metavar="N",
         help="refits for the stability index, or 1 for none (default: %(default)s)",
     )
-    add("--no-report", dest="report", action="store_false", help="skip the HTML reports")
-    add("--n-jobs", type=int, metavar="N", help="recordings at a time; -1 for one on each core")
-    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
-    run.set_defaults(execute=execute)
-    return run
 
 
 def _is_no_failure(record: logging.LogRecord) -> bool:
@@ -101,15 +156,12 @@ def execute(args: argparse.Namespace) -> int:
 
     from ..batch.pipeline import REPORT
     from ..batch.run import run_batch
+    from ..inputs.bids import is_bids
     from ..report.recording import readable_peaks
 
-    keys = [field.name for field in fields(Settings)] + [
-        "name_pattern",
-        "n_jobs",
-        "scheduler",
-        "report",
-        "overwrite",
-    ]
+    if args.subject and not args.forward and any(map(is_bids, args.files)):
+        args.subjects, args.subject = [args.subject], None  # there is no FreeSurfer subject to name
+    keys = [*(field.name for field in fields(Settings)), *_LABELS, *_OPTIONS]
     logger.addFilter(_is_no_failure)
     try:
         result = run_batch(args.files, args.out, **{key: getattr(args, key) for key in keys})

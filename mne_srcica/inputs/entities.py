@@ -4,9 +4,11 @@ import re
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
-_BIDS_KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
+BIDS_KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
 _PERSON = r"(?:s|su[bj]|subj|subject|p|pp|vp|participant|patient)[-_ ]?\d+"
-_VISIT = r"(?:ses|sess|session|visit|day)[-_ ]?(\d+)"
+_REPEAT = r"[-_ ](?:run|block|ses|sess|session|visit|day)[-_ ]?\d"
+_VISIT = r"(?<![a-z])(?:ses|sess|session|visit|day)[-_ ]?(\d+)"
+_TASKS = r"rest|task|eeg|meg|raw|data|rec|eyes|e[oc](?![a-z])|base|sleep|oddball|motor"
 _KIND = r"[-_](?:raw|epo|ave|eeg|meg)$"  # MNE's and BIDS's endings
 
 
@@ -25,7 +27,7 @@ class Entities:
 
     def bids_name(self) -> str:
         """Return a name such as ``sub-01_task-rest``."""
-        return "_".join(f"{_BIDS_KEYS[key]}-{label}" for key, label in self.known().items())
+        return "_".join(f"{BIDS_KEYS[key]}-{label}" for key, label in self.known().items())
 
 
 ENTITIES = tuple(field.name for field in fields(Entities))
@@ -53,8 +55,8 @@ def compile_pattern(pattern: str) -> re.Pattern:
 def read_entities(path: Path, pattern: str | None = None) -> Entities:
     """Read the labels from a path, by ``pattern`` or by the usual ways of naming files.
 
-    Those are BIDS's, and a numbered person in front of the name or as its folder: ``S001R03``,
-    ``Subject00_1``, ``p12_rest`` or ``sub3/rest``.
+    Those are BIDS's; a numbered person in front of the name or as its folder (``S001R03``,
+    ``Subject00_1``, ``sub3/rest``); and a name in front of a run or a session (``anna_run2``).
     """
     stem = file_stem(path)
     if pattern is not None:
@@ -68,7 +70,7 @@ def read_entities(path: Path, pattern: str | None = None) -> Entities:
     stem = re.sub(_KIND, "", stem)
     labels = {
         key: found[1]
-        for key, prefix in _BIDS_KEYS.items()
+        for key, prefix in BIDS_KEYS.items()
         if (found := re.search(rf"(?:^|_){prefix}-([A-Za-z0-9+]+)(?=_|$)", stem))
     }
     if "subject" in labels and (len(labels) > 1 or "_" not in stem):
@@ -81,6 +83,9 @@ def _guess(stem: str, folders: list[str]) -> dict[str, str]:
     person = next((name for name in folders if re.fullmatch(_PERSON, name, re.I)), None)
     if person is None and (found := re.match(_PERSON, stem, re.I)):
         person = found[0]
+    # In anna_run1, the name is a person's; but in anna/rest_run1, it is a task's.
+    if person is None and (found := re.match(rf"(?!{_TASKS})([^-_ ]+)[^/]*?{_REPEAT}", stem, re.I)):
+        person = found[1]
     if person is None:
         return {}
     labels, rest = {"subject": person.removeprefix("sub-")}, stem.removeprefix(person)

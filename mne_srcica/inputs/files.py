@@ -1,6 +1,8 @@
 """A recording from a file, made ready for separation."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import mne
@@ -8,65 +10,152 @@ import numpy as np
 
 from ..core.memory import require_memory
 from .channels import Instance, choose_channels, pick_info
-from .recording import Samples
-from .segments import JOINS, find_segments
+from .filters import apply_kernel, design, harmonics, stop_edge
+from .formats.joins import find_joins, mark_joins
+from .formats.readers import read_any
+from .instances import change_in_place
+from .recording import Samples, read_recording
+from .rounding import rounding_filter, step_sizes
+from .segments import find_segments
+from .spectrum import Spectrum
+
+# Readers' warnings about what is mended here, or does not touch the fit.
+_HARMLESS = (
+    ".*does not conform to MNE naming conventions",
+    "Channels contain different (high|low)pass",
+    "Highpass cutoff frequency",
+    "The data contains 'boundary' events",
+    r"(Limited|Omitted) \d+ annotation",
+    "Not setting positions? of",
+    ".*Could not parse meas date",
+)
 
 
-def read_file(path: Path) -> Instance:
-    """Read continuous data or epochs, without loading them if the format allows."""
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a reader raises into an error that names the file."""
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
-    name = path.name.lower()
     try:
         # A reader's warnings matter: that is how it tells of a file that is cut short.
         with mne.use_log_level("warning"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
-            if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-                return mne.read_epochs(path)
-            try:
-                return mne.io.read_raw(path)
-            except TypeError:  # how MNE says that an EEGLAB file holds epochs
-                if not name.endswith(".set"):
-                    raise
-                return mne.read_epochs_eeglab(path)
-    except MemoryError:
+            for message in _HARMLESS:
+                warnings.filterwarnings("ignore", message)
+            yield
+    except (MemoryError, ImportError):
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:300]
+        cause = " ".join(str(error).split())[:400]
         raise ValueError(
-            f"Cannot read {path} ({type(error).__name__}: {cause}). It must be a whole file "
-            "that mne.io.read_raw reads, or epochs in FIF or EEGLAB format."
+            f"Cannot read {path} ({type(error).__name__}: {cause}). It must be a whole recording "
+            "that MNE reads, an XDF file, or epochs or averages in FIF or EEGLAB format."
         ) from error
 
 
-def band_pass(inst: Instance, l_freq: float | None, h_freq: float | None) -> str:
-    """Filter in place where the data are not yet filtered as narrowly; return what was done."""
-    info = inst.info
-    low = l_freq if l_freq and info["highpass"] < l_freq else None
-    high = h_freq if h_freq and h_freq < min(info["lowpass"], info["sfreq"] / 2) else None
-    if low is None and high is None:
-        return (
-            f"Not filtered further: the data span {info['highpass']:g} to {info['lowpass']:g} Hz."
-        )
-    if (low or info["highpass"]) >= (high or info["lowpass"]):
+def read_file(path: Path) -> Instance:
+    """Read continuous data with their joins marked, or epochs, or averages."""
+    with reading(path):
+        if isinstance(inst := read_any(path), mne.io.BaseRaw):
+            mark_joins(inst, find_joins(inst, path))
+    return inst
+
+
+def band_pass(
+    inst: Instance,
+    l_freq: float | None,
+    h_freq: float | None,
+    line_freq: float | str | None = "auto",
+) -> str:
+    """Filter in place as far as the data need it, and return what was done.
+
+    The header's band counts only if the spectrum shows it. ``line_freq="auto"`` removes the hum
+    that the spectrum shows or the header names, unless no band is asked for.
+    """
+    samples = Samples(
+        inst,
+        pick_info(inst.info, choose_channels(inst.info, None, {})),
+        find_segments(inst, None, None, True),
+    )
+    if samples.n_samples < 2 * max(len(samples.segments), 1):
+        raise ValueError(f"There are {samples.n_samples} usable samples. Check the BAD_ spans.")
+    spectrum, sfreq = Spectrum.of(samples), inst.info["sfreq"]
+    sentences = _correct_header(inst, spectrum, l_freq, h_freq)
+    lowest, highest = inst.info["highpass"], inst.info["lowpass"]
+    low = l_freq if l_freq and lowest < l_freq else None
+    high = h_freq if h_freq and h_freq < highest else None
+    if (low or lowest) >= (high or highest):
         raise ValueError(
-            f"Nothing is left of data that span {info['highpass']:g} to {info['lowpass']:g} Hz in "
-            f"the band {l_freq} to {h_freq} Hz. Change --l-freq or --h-freq."
+            f"Nothing is left of data that span {lowest:g} to {highest:g} Hz in the band "
+            f"{l_freq} to {h_freq} Hz. Change --l-freq or --h-freq."
         )
-    names = choose_channels(info, None, {})
-    is_raw = isinstance(inst, mne.io.BaseRaw)
-    if is_raw:
+    reach = stop_edge(high or highest, sfreq)
+    if line_freq == "auto":
+        named = [freq for freq in [inst.info["line_freq"]] if freq and freq < reach]
+        mains = (spectrum.mains() or named) if l_freq or h_freq else []
+    else:
+        mains = [float(line_freq)] if line_freq else []
+    hum = sorted({f for freq in mains for f in harmonics(freq, max(reach, freq + 1), sfreq)})
+
+    band = f"{low or lowest:g} to {high or highest:g} Hz"
+    if low or high:
+        done = "Band-passed" if low and high else "High-passed" if low else "Low-passed"
+        sentences.append(f"{done} to give {band}, with a zero-phase FIR filter.")
+    else:
+        sentences.append(f"Not filtered further: the data span {band}.")
+    if hum:
+        sentences.append(f"Mains hum was removed at {', '.join(f'{f:g}' for f in hum)} Hz.")
+    if low or high or hum:
+        _load(inst)
+        # Before the filter, which would spread a NaN and hide the steps of stored integers.
+        sentences += _check_and_remove_rounding(samples)
+        apply_kernel(inst, design(sfreq, low, high, hum), hum)
+        set_band(inst, low or lowest, high or highest)
+        if isinstance(inst, mne.io.BaseRaw) and len(samples.segments) > 1:
+            count = len(samples.segments)
+            sentences.append(f"Each of {count} unbroken stretches was filtered on its own.")
+    return " ".join(sentences)
+
+
+def _correct_header(
+    inst: Instance, spectrum: Spectrum, l_freq: float | None, h_freq: float | None
+) -> list[str]:
+    """Drop the edges of the header's band that would outlast the filter, and that the data lack."""
+    lowest, highest, nyquist = inst.info["highpass"], inst.info["lowpass"], inst.info["sfreq"] / 2
+    wrong = []
+    if lowest >= (l_freq or 1.0) and not spectrum.shows_high_pass(lowest):
+        wrong.append(f"high-pass at {lowest:g} Hz")
+        lowest = 0.0
+    if highest <= (h_freq or nyquist / 2) < nyquist and not spectrum.shows_low_pass(highest):
+        wrong.append(f"low-pass at {highest:g} Hz")
+        highest = nyquist
+    set_band(inst, lowest, min(highest, nyquist))
+    return [f"The data do not show the header's {' and '.join(wrong)}."] if wrong else []
+
+
+def _check_and_remove_rounding(samples: Samples) -> list[str]:
+    inst, names = samples.inst, samples.info["ch_names"]
+    if not step_sizes(samples).any():
+        samples.check()
+        return []
+    matrix = rounding_filter(samples, read_recording(inst, channels=names).cov)
+    if matrix is None:
+        return []
+    picks = np.array([inst.ch_names.index(name) for name in names])
+    change_in_place(inst, picks, lambda data, _: matrix @ data)
+    count = len(names) - round(np.trace(matrix))
+    return [f"Removed {count} of {len(names)} directions that held only the file's rounding."]
+
+
+def set_band(inst: Instance, low: float, high: float) -> None:
+    """Record the band. MNE lets only its own filters change it, and only to a narrower one."""
+    inst.info = mne.Info({**inst.info, "highpass": float(low), "lowpass": float(high)})
+
+
+def _load(inst: Instance) -> None:
+    if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
         require_memory(
             1.2 * 8 * len(inst.ch_names) * float(inst.n_times),
             "Filtering the recording",
             "Filter it beforehand, and it is then read in blocks; or crop or resample it.",
         )
         inst.load_data(verbose="error")
-    # A filter would spread a NaN, and hide where it was.
-    Samples(inst, pick_info(info, names), find_segments(inst, None, None, True)).check()
-    method = "fir" if is_raw else "iir"  # a 1 Hz FIR filter is longer than most epochs
-    with np.errstate(invalid="ignore"):
-        inst.filter(low, high, method=method, skip_by_annotation=("bad", *JOINS), verbose="error")
-    done = "Band-passed" if low and high else "High-passed" if low else "Low-passed"
-    band = f"{low or info['highpass']:g} to {high or info['lowpass']:g} Hz"
-    return f"{done} to give {band}, with a zero-phase {method.upper()} filter."

@@ -1,18 +1,22 @@
 """Electrode positions by a montage's name, or from a file as people save it."""
 
-import codecs
-import csv
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from ..core.checks import find_name
+from .coordinates import read_coordsystem, to_montage
+from .tables import read_table, read_text
 
-_TABLES = (".csv", ".tsv")
-_MISSING = ("", "n/a", "na", "nan")
+_TABLES = (".csv", ".tsv", ".xyz", ".sfp", ".ced", ".tab")
+_DIGITISERS = {
+    ".fif": mne.channels.read_dig_fif,
+    ".bvct": mne.channels.read_dig_captrak,
+    ".xml": mne.channels.read_dig_egi,
+    ".hpts": mne.channels.read_dig_hpts,
+}
 
 
 def read_montage(montage: Any) -> mne.channels.DigMontage:
@@ -31,50 +35,36 @@ def read_montage(montage: Any) -> mne.channels.DigMontage:
         return _read_file(path, path.suffix.lower())
     except Exception as error:
         raise ValueError(
-            f"Cannot read the montage {path} ({error}). Use a table of name, x, y and z in metres, "
-            "a FIF file, or a format of mne.channels.read_custom_montage."
+            f"Cannot read the montage {path} ({error}). Use a text table of name, x, y and z, a "
+            "FIF file, or a format of mne.channels.read_custom_montage."
         ) from error
 
 
 def _read_file(path: Path, suffix: str) -> mne.channels.DigMontage:
-    if suffix == ".fif":
-        return mne.channels.read_dig_fif(path, verbose="error")
-    content = path.read_bytes()
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines()
-    if not (lines := [line for line in lines if line.strip(" \t,;")]):
+    if suffix in _DIGITISERS:
+        with mne.use_log_level("error"):
+            return _DIGITISERS[suffix](path)
+    if not (text := read_text(path)).strip():
         raise ValueError("it is empty")
-    if suffix in _TABLES:
-        return _read_table(lines)
+    if suffix in _TABLES or (suffix == ".txt" and not _holds_angles(text)):
+        table = read_table(text)
+        is_eeglab = suffix == ".ced" or "sph_theta" in table.titles
+        stated = {"EEGCoordinateSystem": "EEGLAB"} if is_eeglab else read_coordsystem(path)
+        return to_montage(table.positions, stated)
     # MNE's readers take a byte-order mark for part of the first name, and know only lower case.
     with tempfile.TemporaryDirectory() as folder:
+        lines = filter(str.strip, text.splitlines())
         (plain := Path(folder) / f"montage{suffix}").write_text("\n".join(lines) + "\n", "utf-8")
-        return mne.channels.read_custom_montage(plain, verbose="error")
+        if suffix != ".elc":
+            return mne.channels.read_custom_montage(plain, verbose="error")
+        # These are measured, so they keep their size.
+        found = mne.channels.read_custom_montage(plain, None, verbose="error").get_positions()
+    marks = {key: found[key] for key in ("nasion", "lpa", "rpa") if found[key] is not None}
+    return to_montage(found["ch_pos"] | marks, {})
 
 
-def _read_table(lines: list[str]) -> mne.channels.DigMontage:
-    """Read rows of name, x, y and z. A header may reorder them; ``n/a`` is no position."""
-    delimiter = max("\t;,", key=lambda mark: min(lines[0].count(mark), 3))
-    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-    titles, columns = [cell.lower() for cell in rows[0]], [0, 1, 2, 3]
-    if {"x", "y", "z"} <= set(titles):
-        axes = [titles.index(axis) for axis in "xyz"]
-        name = titles.index("name") if "name" in titles else min({0, 1, 2, 3} - set(axes))
-        columns = [name, *axes]
-    positions = {}
-    for number, row in enumerate(rows):
-        try:
-            label, *cells = (row[column] for column in columns)
-            if all(cell.lower() in _MISSING for cell in cells):
-                continue
-            position = np.array([float(cell.replace(",", ".")) for cell in cells])
-        except (ValueError, IndexError):
-            if number == 0:  # the header
-                continue
-            position = np.array(np.nan)
-        if not np.isfinite(position).all() or label in positions:
-            raise ValueError(f"the row {delimiter.join(row)!r} is not a new name and three numbers")
-        positions[label] = position
-    if not positions:
-        raise ValueError("it lists no position")
-    return mne.channels.make_dig_montage(positions)
+def _holds_angles(text: str) -> bool:
+    """Tell a table of name, theta and phi from one of x, y and z."""
+    lines = text.strip().lower().splitlines()
+    cells = lines[len(lines) // 2].replace(",", " ").replace(";", " ").split()
+    return len(cells) < 4 or ("theta" in lines[0] and "x" not in lines[0].split())

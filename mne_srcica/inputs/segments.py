@@ -1,5 +1,6 @@
 """The unbroken stretches of usable samples in a recording."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
@@ -9,7 +10,8 @@ import numpy as np
 
 from .channels import Instance
 
-JOINS = ("bad boundary", "edge", "boundary")  # MNE's marks, and EEGLAB's
+# MNE's marks, EEGLAB's and BrainVision's; exported to another format, they may get a prefix.
+_JOIN = re.compile(r"(\w+/)?(bad boundary|edge(?![a-z])|boundary|new segment|dc correction)")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def find_segments(
     good = np.ones(inst.n_times, dtype=bool)
     cuts = {first, last}
     for text, onset, end in _annotated_samples(inst):
-        if text.startswith(JOINS):
+        if _JOIN.match(text):
             cuts.add(onset)
         if text.startswith("bad") and reject_by_annotation:
             good[onset:end] = False
@@ -60,10 +62,21 @@ def find_segments(
     return [Segment(0, begin, end) for begin, end in pairwise(edges) if good[begin]]
 
 
+def join_samples(raw: mne.io.BaseRaw, also: str | None = None) -> list[int]:
+    """Return the first sample after each annotated join; ``also`` is one more name for them."""
+    return [
+        onset
+        for text, onset, _ in _annotated_samples(raw)
+        if _JOIN.match(text) or text.removesuffix(".0") == also
+    ]
+
+
 def _annotated_samples(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     onsets = notes.onset - raw.first_time
-    limits = np.round(np.array([onsets, onsets + notes.duration]) * sfreq).clip(0).astype(int)
+    times = np.array([onsets, onsets + np.nan_to_num(notes.duration)])
+    # EEGLAB and EGI put a mark halfway between two samples, and it belongs to the later one.
+    limits = np.floor(times * sfreq + 0.55).clip(0).astype(int)
     return list(
         zip((str(text).lower() for text in notes.description), *limits.tolist(), strict=True)
     )

@@ -1,33 +1,26 @@
 """Give EEG channels, as they come in EDF and similar files, their types and positions."""
 
-import re
+from collections.abc import Sequence
 from typing import Any
 
 import mne
-import numpy as np
 from mne.utils import logger
 
-from .._logging import Verbose, log_level
-from ..anatomy.electrodes import STANDARD_MONTAGE, lacking_positions, name_key
+from .._logging import Verbose, log_level, warn
 from ..core.checks import list_names
-from .channels import Instance, check_instance, check_not_bipolar
+from .channels import DATA_TYPES, Instance, check_instance, check_not_bipolar
 from .montages import read_montage
-
-_NOT_EEG = {
-    "eog": r"eog|^(eeg.?)?[lr]oc\b",
-    "ecg": r"e[ck]g",
-    "emg": r"emg",
-    "stim": r"trig|status|stim|marker|event|^sti\W*\d",
-    "misc": r"resp|photic|spo2|pulse|gsr",
-}
+from .names import kind_by_name, match_names, select
+from .placing import place
 
 
 def standardize_channels(inst: Instance, montage: Any = None, *, verbose: Verbose = None) -> Any:
     """Match EEG channel names to positions, in place, as the command line does.
 
-    EOG, ECG, EMG and trigger channels that are typed as EEG get their proper type. Names such as
-    ``Fc5.``, ``FP1``, ``EEG Fp1-REF`` or ``T3`` get the montage's spelling and position. Channels
-    that are left without a position are marked as bad.
+    EOG, ECG, EMG, trigger and housekeeping channels that are typed as EEG get their proper type.
+    Names such as ``Fc5.``, ``FP1``, ``EEG Fp1-REF``, ``T3`` or a vendor's ``EEG 1`` get the
+    montage's spelling and position. A standard name that lacks a position is placed among the
+    others. Channels that are left without a position are marked as bad.
 
     Parameters
     ----------
@@ -50,47 +43,62 @@ def standardize_channels(inst: Instance, montage: Any = None, *, verbose: Verbos
     return inst
 
 
-def standardize(inst: Instance, montage: Any, forward: mne.Forward | None = None) -> list[str]:
+def standardize(
+    inst: Instance,
+    montage: Any,
+    forward: mne.Forward | None = None,
+    picks: Sequence[str] | None = None,
+    bads: Sequence[str] | None = None,
+) -> list[str]:
     """Do the work of ``standardize_channels``, and return a sentence for each change.
 
     A ``forward`` gives the spelling, and makes positions unnecessary.
     """
     montage = None if montage is None else read_montage(montage)
-    kinds = {name: kind for name in _eeg_names(inst) if (kind := _kind_by_name(name))}
-    names = [name for name in _eeg_names(inst) if name not in kinds]
-    check_not_bipolar(inst.info, [name for name in names if name not in inst.info["bads"]])
-    lacking = lacking_positions(inst.info, np.array([inst.ch_names.index(n) for n in names], int))
-    source = "the montage's"
-    if montage is None and len(lacking) > len(names) / 2:
-        montage, source = read_montage(STANDARD_MONTAGE), "standard 10-05"
-    matched = {} if montage is None else match_names(names, montage.ch_names)
-    if names and montage is not None and len(matched) < len(names) / 2:
-        # A few names match by chance: BioSemi's C3, for one, is not the C3 of the 10-20 system.
-        if forward is None:
-            unknown = list_names([name for name in names if name not in matched])
-            raise ValueError(
-                f"There are no sensor positions: only {len(matched)} of {len(names)} EEG channel "
-                f"names match {source} names (not {unknown}). Give the cap's montage by name or "
-                "as a file (--montage)."
-            )
-        montage = None
-
+    sites = [] if montage is None else montage.ch_names
     steps = []
+    kinds = {name: kind for name in _eeg_names(inst) if (kind := kind_by_name(name))}
     if kinds:
         inst.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
         listed = ", ".join(f"{name} ({kind})" for name, kind in kinds.items())
         steps.append(f"Recognised by name as not EEG, and left out: {listed}.")
-    if names and montage is not None:
-        lacking = [name for name in names if name not in matched]
-        inst.rename_channels(matched, verbose="error")
-        inst.set_montage(montage, on_missing="ignore", verbose="error")
-        listed = ", ".join(old if old == new else f"{old} → {new}" for old, new in matched.items())
-        steps.append(f"Matched {len(matched)} channels to {source} positions: {listed}.")
+    steps += _choose(inst, picks, bads, match_names(_eeg_names(inst), sites))
+
+    names = _eeg_names(inst)
+    check_not_bipolar(inst.info, [name for name in names if name not in inst.info["bads"]])
+    has_meg = bool(len(mne.pick_types(inst.info, meg=True, ref_meg=False)))
+    required = forward is None and (montage is not None or not has_meg)
+    placed, lacking = place(inst, names, montage, required) if names else ([], [])
+    steps += placed
     if forward is not None:
         steps += respell(inst, forward.ch_names, "forward")
     elif lacking:
         inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *lacking]))
         steps.append(f"Left out for want of a position: {', '.join(lacking)}.")
+    return steps
+
+
+def _choose(
+    inst: Instance, picks: Sequence[str] | None, bads: Sequence[str] | None, aliases: dict[str, str]
+) -> list[str]:
+    """Mark ``bads``, and drop the EEG and MEG that is not in ``picks``."""
+    steps = []
+    for option, wanted in (("picks", picks), ("bads", bads)):
+        if absent := [text for text in wanted or () if not select(inst.info, [text], aliases)]:
+            warn(f"No channel matches {list_names(absent)} in {option}.")
+    if marked := select(inst.info, bads or (), aliases):
+        inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *marked]))
+        steps.append(f"Marked as bad, as asked: {', '.join(marked)}.")
+    if picks:
+        data = select(inst.info, DATA_TYPES, {})
+        kept = set(data) & set(select(inst.info, picks, aliases))
+        if not kept:
+            raise ValueError(
+                f"picks ({list_names(picks)}) match none of the EEG and MEG channels "
+                f"({list_names(data)}). Give types such as eeg, names, or patterns such as 'F*'."
+            )
+        inst.drop_channels([name for name in data if name not in kept])
+        steps.append(f"Picked {len(kept)} of {len(data)} channels: {', '.join(picks)}.")
     return steps
 
 
@@ -101,19 +109,5 @@ def respell(inst: Instance, known: list[str], label: str) -> list[str]:
     return [f"Spelt {len(changed)} channel names as the {label} does."] if changed else []
 
 
-def match_names(names: list[str], known: list[str]) -> dict[str, str]:
-    """Map each name to the one of ``known`` for the same electrode; none is taken twice."""
-    matched = {name: name for name in names if name in known}
-    free = {name_key(name): name for name in known if name not in matched}
-    for name in names:
-        if name not in matched and name_key(name) in free:
-            matched[name] = free.pop(name_key(name))
-    return {name: matched[name] for name in names if name in matched}
-
-
 def _eeg_names(inst: Instance) -> list[str]:
     return [inst.ch_names[pick] for pick in mne.pick_types(inst.info, eeg=True, exclude=())]
-
-
-def _kind_by_name(name: str) -> str | None:
-    return next((kind for kind, rule in _NOT_EEG.items() if re.search(rule, name, re.I)), None)

@@ -1,0 +1,132 @@
+"""Electrode positions in any unit and axes, brought into metres and MNE's head frame."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._logging import warn
+from ..anatomy.electrodes import STANDARD_MONTAGE
+from .tables import read_text
+
+_LANDMARKS = {
+    "nasion": r"nas|nasion|nz|na|nose",
+    "lpa": r"lpa|lhj|t9(?<=fidt9)|left(ear|pre\w*|peri\w*)?",
+    "rpa": r"rpa|rhj|t10(?<=fidt10)|right(ear|pre\w*|peri\w*)?",
+}
+_NOSE_ALONG_X = re.compile(r"\b(ctf|eeglab|4dbti|kityokogawa|als)\b", re.I)
+_TEMPLATE_SPACE = re.compile(r"mni|fsaverage|icbm|ixi549|talairach", re.I)
+_HEAD_RADIUS = 0.095  # metres, for positions on a sphere of radius 1
+# The median distance of electrodes from their mean, for a newborn up to a loose cap (m).
+_SPREADS = (0.025, 0.16)
+
+
+def coordsystem_of(table: Path) -> Path | None:
+    """Return the ``coordsystem.json`` that describes a table, if one lies beside it."""
+    own = set(table.stem.split("_"))
+    fitting = [
+        path
+        for path in sorted(table.parent.glob("*coordsystem.json"))
+        if set(path.stem.split("_")[:-1]) <= own
+    ]
+    return max(fitting, key=lambda path: len(path.name), default=None)
+
+
+def read_coordsystem(table: Path) -> dict[str, Any]:
+    """Return what a table's ``coordsystem.json`` says, or nothing."""
+    if (path := coordsystem_of(table)) is None:
+        return {}
+    try:
+        return dict(json.loads(read_text(path)))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path.name} beside it is not valid JSON: {error}") from None
+
+
+def to_montage(
+    positions: dict[str, np.ndarray], coordsystem: dict[str, Any]
+) -> mne.channels.DigMontage:
+    """Return a montage in metres, with the landmarks if they are known.
+
+    A stated unit is often wrong, and a head's size is not, so the unit comes from the size.
+    Landmarks, as rows or in ``coordsystem``, decide the axes; without them the stated system does.
+    """
+    # Programs write the origin for an electrode that was not measured.
+    positions = {name: point for name, point in positions.items() if np.nan_to_num(point).any()}
+    marks = _landmarks(positions)
+    points = {
+        name: point
+        for name, point in positions.items()
+        if not _landmark(name) or name.lower() == "nz"  # which is an electrode's site too
+    }
+    if not points:
+        raise ValueError("it lists no electrode's position")
+    scale = _metres_per_unit(np.array(list(points.values())))
+    points = {name: scale * point for name, point in points.items()}
+    cap = np.array(list(points.values()))
+
+    system = str(coordsystem.get("EEGCoordinateSystem", ""))
+    options = [scale * marks] if len(marks) else []
+    for key in ("AnatomicalLandmarkCoordinates", "FiducialsCoordinates"):
+        if isinstance(given := coordsystem.get(key), dict) and len(marks := _landmarks(given)):
+            options += [unit * marks for unit in (scale, 1, 1e-2, 1e-3)]
+    for marks in options:
+        if _fit_the_cap(marks, cap):
+            return mne.channels.make_dig_montage(points, *marks)
+    if options:
+        warn(
+            "The nasion and ear points do not lie where they would on the head that wears these "
+            "electrodes, and were not used. Check their frame, and that left and right are right."
+        )
+    if _TEMPLATE_SPACE.match(system):
+        known = mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()
+        return mne.channels.make_dig_montage(points, *(known[key] for key in _LANDMARKS))
+    if system in ("", "Other"):
+        system = str(coordsystem.get("EEGCoordinateSystemDescription", ""))
+    if _NOSE_ALONG_X.search(system) and not re.search(r"\bRAS\b", system):
+        points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
+    return mne.channels.make_dig_montage(points)
+
+
+def _landmark(name: str) -> str | None:
+    text = re.sub(r"[\W_]", "", name.lower())
+    rules = _LANDMARKS.items()
+    return next((key for key, rule in rules if re.fullmatch(f"(fid|spm)?({rule})", text)), None)
+
+
+def _landmarks(named: dict[str, Any]) -> np.ndarray:
+    """Return the nasion and the left and right ear points, or an empty array."""
+    found = {_landmark(name): point for name, point in named.items()}
+    try:
+        return np.array([found[key] for key in _LANDMARKS], float).reshape(3, 3)
+    except (KeyError, ValueError, TypeError):
+        return np.zeros((0, 3))
+
+
+def _metres_per_unit(cap: np.ndarray) -> float:
+    radii = np.linalg.norm(cap, axis=1)
+    if np.allclose(radii, 1, atol=0.02):
+        return _HEAD_RADIUS
+    spread = np.median(np.linalg.norm(cap - cap.mean(axis=0), axis=1))
+    # A patch of electrodes is smaller than a head, but then the origin is inside the head.
+    for size in (spread, np.median(radii))[:: 1 if len(cap) >= 14 else -1]:
+        for scale in (1.0, 1e-1, 1e-2, 1e-3):
+            if _SPREADS[0] <= scale * size <= _SPREADS[1]:
+                return scale
+    raise ValueError(
+        f"its electrodes lie about {spread:.3g} from their middle, which is a head's size in "
+        "neither metres, centimetres nor millimetres"
+    )
+
+
+def _fit_the_cap(marks: np.ndarray, cap: np.ndarray) -> bool:
+    """Tell whether landmarks span a head, with the cap on top of it."""
+    nasion, left, right = marks
+    up, width = np.cross(right - left, nasion - left), np.linalg.norm(right - left)
+    if not (0.05 < width < 0.25 and np.linalg.norm(up) > 0.3 * width**2):
+        return False
+    offsets = cap - (left + right) / 2
+    is_around = 0.4 < np.median(np.linalg.norm(offsets, axis=1)) / width < 1.0
+    return bool(is_around and np.median(offsets @ up) > 0)

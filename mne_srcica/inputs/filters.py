@@ -1,0 +1,95 @@
+"""MNE's FIR filters, applied to each unbroken stretch of a recording on its own."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import mne
+import numpy as np
+from scipy.signal import oaconvolve
+
+from .channels import Instance
+from .recording import trial_array
+from .segments import find_segments
+
+_BELOW_MAINS = 49.0  # Hz; a low-pass below this has fallen fully by here
+_NOTCH = 1.5  # Hz on either side; the inner third is stopped, as the mains' frequency wanders
+_BLOCK_VALUES = 2**21
+
+
+def stop_edge(high: float | None, sfreq: float) -> float:
+    """Return the frequency from which the low-pass at ``high`` lets nothing through."""
+    if high is None:
+        return sfreq / 2
+    usual = min(high + max(high / 4, 2), 2 * high, sfreq / 2)
+    return min(usual, _BELOW_MAINS) if high <= _BELOW_MAINS - 1 else usual
+
+
+def harmonics(mains: float, highest: float, sfreq: float) -> list[float]:
+    """Return the multiples of ``mains`` up to ``highest`` that a notch has room for."""
+    return np.arange(mains, min(highest, sfreq / 2 - _NOTCH), mains).tolist()
+
+
+def design(
+    sfreq: float, low: float | None, high: float | None, notches: Sequence[float]
+) -> np.ndarray:
+    """Return one zero-phase kernel for the band and the notches."""
+    kernel = np.ones(1)
+    with mne.use_log_level("error"):
+        if low or high:
+            slope = stop_edge(high, sfreq) - high if high else "auto"
+            kernel = mne.filter.create_filter(None, sfreq, low, high, h_trans_bandwidth=slope)
+        for freq in notches:
+            slopes = dict.fromkeys(("l_trans_bandwidth", "h_trans_bandwidth"), _NOTCH * 2 / 3)
+            notch = mne.filter.create_filter(None, sfreq, freq + _NOTCH, freq - _NOTCH, **slopes)
+            kernel = oaconvolve(kernel, notch)
+    return kernel
+
+
+def apply_kernel(inst: Instance, kernel: np.ndarray, hum: Sequence[float]) -> None:
+    """Filter the EEG, MEG, EOG and ECG of loaded data in place; bad spans are stretches too."""
+    picks = mne.pick_types(
+        inst.info, meg=True, eeg=True, eog=True, ecg=True, ref_meg=True, exclude=()
+    )
+    sfreq = inst.info["sfreq"]
+    if not isinstance(inst, mne.io.BaseRaw):
+        for trial in trial_array(inst):
+            trial[picks] = _convolve(trial[picks], kernel, hum, sfreq)
+        return
+    edges = {0, int(inst.n_times)}
+    for segment in find_segments(inst, None, None, True):
+        edges |= {segment.start, segment.stop}
+    for start, stop in pairwise(sorted(edges)):
+        n_blocks = len(picks) * (stop - start + len(kernel)) // _BLOCK_VALUES + 1
+        for rows in np.array_split(picks, min(n_blocks, len(picks))):
+            data = inst.get_data(rows, start, stop, verbose="error")
+            inst[rows, start:stop] = _convolve(data, kernel, hum, sfreq)
+
+
+def _convolve(
+    data: np.ndarray, kernel: np.ndarray, hum: Sequence[float], sfreq: float
+) -> np.ndarray:
+    half = len(kernel) // 2
+    with np.errstate(invalid="ignore"):
+        before, after = (_lead_in(x, half, hum, sfreq) for x in (data, data[:, ::-1]))
+        padded = np.hstack([before, data, after[:, ::-1]])
+        # A high-pass leaves a trace of an offset, which may be 10,000 times the signal.
+        offset = data.mean(axis=1, keepdims=True)
+        return oaconvolve(padded - offset, kernel[None], "valid", 1) + round(kernel.sum()) * offset
+
+
+def _lead_in(data: np.ndarray, length: int, hum: Sequence[float], sfreq: float) -> np.ndarray:
+    """Return samples to put before ``data``: its reflection, but with the hum kept in phase.
+
+    MNE pads a short stretch with zeros, which turns an offset into a step; and reflected hum
+    jumps in phase, which no notch removes.
+    """
+    head, waves = data[:, : length + 1], np.zeros((len(data), 2 * length + 1))
+    if len(hum) and (n_fit := min(head.shape[1], round(sfreq / 2))) > sfreq / 10:
+        times = np.arange(-length, length + 1)[:, None] / sfreq
+        phases = 2 * np.pi * times * hum
+        basis = np.hstack([np.cos(phases), np.sin(phases), times ** np.arange(3)])
+        weights = head[:, :n_fit] @ np.linalg.pinv(basis[length : length + n_fit]).T
+        waves = weights[:, :-3] @ basis[:, :-3].T
+    rest = head - waves[:, length : length + head.shape[1]]
+    mirrored = np.pad(rest, ((0, 0), (length, 0)), "reflect", reflect_type="odd")
+    return mirrored[:, :length] + waves[:, :length]

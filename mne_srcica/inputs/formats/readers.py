@@ -1,0 +1,122 @@
+"""The reader for each kind of file."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ..._logging import warn
+from ..channels import Instance
+from .xdf import read_xdf
+
+
+def read_any(path: Path) -> Instance:
+    """Read a file, without loading it if the format allows."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    return _READERS.get(suffix, mne.io.read_raw)(path)
+
+
+def _require(kind: str, *packages: str) -> None:
+    if missing := " ".join(name for name in packages if find_spec(name) is None):
+        raise ImportError(f"{kind} files need one more package: pip install {missing}")
+
+
+def _read_fif(path: Path) -> Instance:
+    kind = mne.what(path)
+    if kind == "epochs":
+        return mne.read_epochs(path)
+    if kind in ("raw", "unknown"):
+        return mne.io.read_raw_fif(path)
+    if kind != "evoked":
+        raise ValueError(f"it holds no recording, but MNE's {kind}")
+    averages = [evoked for evoked in mne.read_evokeds(path) if evoked.kind == "average"]
+    if len(averages) == 1:
+        return averages[0]
+    # Each condition is a trial, so that they are fitted together and no filter joins them.
+    data, first = np.array([evoked.data for evoked in averages]), averages[0]
+    labels = {f"{k + 1}/{evoked.comment}": k + 1 for k, evoked in enumerate(averages)}
+    events = np.array([(k * data.shape[2], 0, k) for k in labels.values()])
+    return mne.EpochsArray(data, first.info, events, first.tmin, labels)
+
+
+def _read_edf(path: Path) -> Instance:
+    try:
+        return mne.io.read_raw(path)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+        return mne.io.read_raw(path, encoding="latin1")
+
+
+def _read_eeglab(path: Path) -> Instance:
+    try:
+        inst = mne.io.read_raw_eeglab(path)
+    except TypeError:  # how MNE says that the file holds epochs
+        inst = mne.read_epochs_eeglab(path)
+    turn_eeglab_landmarks(inst)
+    return inst
+
+
+def turn_eeglab_landmarks(inst: Instance) -> None:
+    """Give EEGLAB's landmarks the axes and the unit that MNE's reader gives only the electrodes."""
+    found = (inst.get_montage() or mne.channels.make_dig_montage()).get_positions()
+    keys = ("nasion", "lpa", "rpa")
+    if any(found[key] is None for key in keys) or found["nasion"][0] <= abs(found["nasion"][1]):
+        return
+    marks = np.array([found[key] for key in keys])[:, [1, 0, 2]] * [-1, 1, 1]
+    radius = np.nanmedian(np.linalg.norm(list(found["ch_pos"].values()), axis=1))
+    marks *= 10 ** np.round(np.log10(radius / np.linalg.norm(marks, axis=1).mean()))
+    montage = mne.channels.make_dig_montage(found["ch_pos"], *marks)
+    inst.set_montage(montage, on_missing="ignore", verbose="error")
+
+
+def _read_cnt(path: Path) -> Instance:
+    with path.open("rb") as file:
+        if file.read(4) in (b"RIFF", b"RF64"):
+            _require("ANT", "antio")
+            return mne.io.read_raw_ant(path)
+    try:
+        raw = mne.io.read_raw_cnt(path)
+    except RuntimeError:  # the header's count of samples is wrong, so their size is unknown
+        options = {"recompute_n_samples": True} if path.stat().st_size < 2e9 else {}
+        raw = mne.io.read_raw_cnt(path, data_format="int16", **options)
+        # Read as 16 bits, 32-bit samples alternate between two channels.
+        data, bits = raw.get_data(stop=min(raw.n_times, 5000)), 16
+        if np.abs(np.diff(data)).mean() > np.abs(np.diff(data[:, ::2])).mean():
+            raw, bits = mne.io.read_raw_cnt(path, data_format="int32", **options), 32
+        warn(f"The header does not give the size of a sample. The data look like {bits} bits.")
+    # MNE makes these positions up from where the channels are drawn on the screen.
+    return raw.set_montage(None)
+
+
+def _read_egi_or_kit(path: Path) -> Instance:
+    with path.open("rb") as file:
+        version = int.from_bytes(file.read(4), "big")
+    if version in (3, 5, 7):
+        raise ValueError("it is segmented; export it from Net Station as continuous, or as MFF")
+    return mne.io.read_raw_egi(path) if version in (2, 4, 6) else mne.io.read_raw_kit(path)
+
+
+def _read_mff(path: Path) -> Instance:
+    _require("EGI's MFF", "mffpy", "defusedxml")
+    return mne.io.read_raw_egi(path)
+
+
+def _read_xdf(path: Path) -> Instance:
+    _require("XDF", "pyxdf")
+    return read_xdf(path)
+
+
+_READERS: dict[str, Callable[[Path], Instance]] = {
+    ".fif": _read_fif,
+    ".edf": _read_edf,
+    ".bdf": _read_edf,
+    ".set": _read_eeglab,
+    ".cnt": _read_cnt,
+    ".raw": _read_egi_or_kit,
+    ".mff": _read_mff,
+    ".xdf": _read_xdf,
+    ".xdfz": _read_xdf,
+}

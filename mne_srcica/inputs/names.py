@@ -1,0 +1,101 @@
+"""Channel names as vendors and clinics write them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import mne
+
+from ..anatomy.electrodes import name_key, split_name
+
+_NOT_EEG = {
+    "eog": r"eog|^(eeg.?)?[lr]oc\b",
+    "ecg": r"e[ck]g",
+    "emg": r"emg",
+    "stim": r"trig|status|stim|marker|event|^sti\W*\d",
+    "misc": r"resp|photic|spo2|pulse|gsr|gyro|^acc|counter|battery|time.?stamp|interpolated|"
+    r"quality|imped|(^|[\W_])[ce]q([\W_]|$)|^(aux|misc|dc)[\W_]*\d",
+}
+_VERTEX = ("vref", "vertex reference", "vertex", "ref", "cz")  # of EGI's nets
+_LONGEST_ROW = 12  # the 10-05 system counts to 10; a longer series is a vendor's numbering
+
+
+def kind_by_name(name: str) -> str | None:
+    """Return the type of a channel whose name shows that it is not EEG."""
+    return next((kind for kind, rule in _NOT_EEG.items() if re.search(rule, name, re.I)), None)
+
+
+def _bare(name: str) -> str:
+    """Drop the number of the box or the socket from ``1-A1`` or ``12_Cz``."""
+    return re.sub(r"^\d+[-_: ]+(?=[A-Za-z])(?!(?i:ref))", "", name.strip())
+
+
+def numbered(name: str) -> tuple[str, int] | None:
+    """Return a name's letters and number. ``EEG 007``, ``E7``, ``Ch7`` and ``7`` are alike."""
+    found = re.fullmatch(r"([a-z]*)[\s.#]*(\d+)", split_name(_bare(name))[0])
+    return (re.sub(r"^(e|ch|chan|channel)$", "", found[1]), int(found[2])) if found else None
+
+
+def in_series(names: Sequence[str]) -> dict[str, tuple[str, int]]:
+    """Return the names that are a vendor's numbering, in which ``C3`` is not the site C3."""
+    parts = {name: part for name in names if (part := numbered(name))}
+    counts = Counter(letters for letters, _ in set(parts.values()))
+    return {name: part for name, part in parts.items() if counts[part[0]] > _LONGEST_ROW}
+
+
+def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
+    """Map each name to the one of ``known`` for the same electrode; none is taken twice."""
+    ours, theirs = in_series(names), in_series(known)
+    if ours and not theirs:
+        matched = _biosemi_sockets(ours, known)
+        names_left = [name for name in names if name not in ours]
+    else:
+        matched, names_left = {}, list(names)
+    rules = [str, lambda name: name_key(_bare(name))]
+    # Numbers that start from 0 on one side only may be off by one.
+    if (("", 0) in ours.values()) == (("", 0) in theirs.values()):
+        rules.append(lambda name: numbered(name) or name)
+    if last := max((number for letters, number in theirs.values() if not letters), default=0):
+
+        def vertex(name: str) -> str:
+            is_vertex = split_name(name)[0] in _VERTEX or numbered(name) == ("", last // 2 * 2 + 1)
+            return "" if is_vertex else name
+
+        rules.append(vertex)
+    for rule in rules:
+        taken = set(matched.values())
+        free = {rule(name): name for name in known if name not in taken}
+        for name in names_left:
+            if name not in matched and rule(name) in free:
+                matched[name] = free.pop(rule(name))
+    return {name: matched[name] for name in names if name in matched}
+
+
+def _biosemi_sockets(series: dict[str, tuple[str, int]], known: Sequence[str]) -> dict[str, str]:
+    """Map ``A1`` to ``B32`` onto BioSemi's cap of that size, whose sites are in their order."""
+    if len(known) not in (16, 32, 64):
+        return {}
+    sites = mne.channels.make_standard_montage(f"biosemi{len(known)}").ch_names
+    sockets = {("ab"[k // 32], k % 32 + 1): site for k, site in enumerate(sites)}
+    is_cap = set(sites) == set(known) and set(series.values()) <= set(sockets)
+    if not is_cap or len(series) <= len(sites) / 2:
+        return {}
+    return {name: sockets[part] for name, part in series.items()}
+
+
+def select(info: mne.Info, wanted: Sequence[str], aliases: dict[str, str]) -> list[str]:
+    """Return the channels that ``wanted`` names: by type, by any spelling, or with wildcards."""
+    chosen = set()
+    for text in wanted:
+        for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True):
+            spellings = (name, name_key(name), aliases.get(name, name))
+            kinds = (kind, "meg") if kind in ("mag", "grad") else (kind,)
+            if text.lower() in kinds or any(
+                spelling == text
+                or fnmatchcase(spelling.lower(), text.lower())
+                or (spelling == name_key(text) and not any(split_name(text)[1]))
+                for spelling in spellings
+            ):
+                chosen.add(name)
+    return [name for name in info["ch_names"] if name in chosen]

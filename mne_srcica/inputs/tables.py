@@ -1,0 +1,132 @@
+"""Tables of electrode positions, as programs and spreadsheets save them."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+_MISSING = ("", "n/a", "#n/a", "na", "nan", "null", "none", "-", "--", "?", ".")
+_NAME_TITLES = ("name", "label", "electrode", "channel", "chan", "site", "sensor")
+_COMMENTS = ("#", "%", "//")
+_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF, 0x1A, 0])
+
+
+@dataclass(frozen=True)
+class Table:
+    """Positions in the table's own unit and axes, and the titles of its columns."""
+
+    positions: dict[str, np.ndarray]
+    titles: list[str]
+
+
+def read_text(path: Path) -> str:
+    """Decode a file in any Unicode form, or else in the Windows code page."""
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if 0 in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def read_table(text: str) -> Table:
+    """Read rows of a name, x, y and z. A header may reorder them; ``n/a`` is no position.
+
+    Titles, comments and units may stand above the rows, and notes below them. Among the rows,
+    anything else is an error.
+    """
+    text = unicodedata.normalize("NFKC", text).translate(_DASHES | _INVISIBLE)
+    lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
+    splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]
+    rows = max(splits, key=lambda rows: sum(map(_could_be_position, rows)))
+    header = next((k for k, row in enumerate(rows) if _axes(row)), -1)
+    titles = [cell.lower() for cell in rows[header]] if header >= 0 else []
+    body = [
+        (line, row)
+        for line, row in zip(lines[header + 1 :], rows[header + 1 :], strict=True)
+        if row != rows[header] or header < 0
+        if not line.lstrip(' "').startswith(_COMMENTS)
+    ]
+    first = next((row for _, row in body if _could_be_position(row)), None)
+    if first is None:
+        raise ValueError("it lists no position")
+    columns = _titled_columns(titles, first) if titles else _plain_columns(first)
+    positions: dict[str, np.ndarray] = {}
+    for line, row in body:
+        label, *cells = ([*row, *[""] * max(columns)][column] for column in columns)
+        numbers = [_number(cell) for cell in cells]
+        if all(cell.lower() in _MISSING for cell in cells):
+            continue
+        if not positions and all(number is None for number in numbers):
+            continue  # a title, or a row of units
+        if not positions and not titles and None in numbers:
+            continue
+        if len(row) > max(columns) and any(cell.lower() in _MISSING for cell in cells):
+            continue  # a part of a position is none
+        if None in numbers or not label or label in positions:
+            raise ValueError(f"the row {line.strip()!r} is not a new name and three numbers")
+        positions[label] = np.array(numbers, float)
+    return Table(positions, titles)
+
+
+def _split(line: str, mark: str) -> list[str]:
+    if mark == " ":
+        line = " ".join(line.split())
+    cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+    # A spreadsheet keeps a cell as text with a leading ' or as ="text".
+    return [re.sub(r'^="(.*)"$', r"\1", cell.strip()).strip("' ") for cell in cells]
+
+
+def _number(cell: str) -> float | None:
+    try:
+        number = float(re.sub(r"\s*[cm]?m$", "", cell).replace(",", "."))
+    except ValueError:
+        return None
+    return number if np.isfinite(number) else None
+
+
+def _could_be_position(row: list[str]) -> bool:
+    return len(row) > 3 and sum(_number(cell) is not None for cell in row) >= 3
+
+
+def _axes(row: list[str]) -> list[int]:
+    """Return the columns of x, y and z if this is a header, with titles such as ``X (mm)``."""
+    words = [re.findall(r"[a-z]+", cell.lower()) for cell in row]
+    found = [
+        [k for k, cell in enumerate(words) if axis in cell and len(cell) < 4] for axis in "xyz"
+    ]
+    columns = [options[0] for options in found if options]
+    return columns if len(set(columns)) == 3 else []
+
+
+def _titled_columns(titles: list[str], first: list[str]) -> list[int]:
+    if titles[0] in _COMMENTS and len(titles) > len(first):
+        titles = titles[1:]
+    # R and EEGLAB write no title for the column of names.
+    titles = [""] * (len(titles) == 3) + titles
+    axes = _axes(titles)
+    others = [k for k in range(min(len(titles), len(first))) if k not in axes]
+    named = [k for title in _NAME_TITLES for k in others if title in titles[k]]
+    texts = [k for k in named + others if first[k] and _number(first[k]) is None]
+    if not others:
+        raise ValueError("it has no column of names")
+    is_named = named and not set(texts) & set(named)
+    return [named[0] if is_named else (texts or others)[0], *axes]
+
+
+def _plain_columns(first: list[str]) -> list[int]:
+    """Return the name and the three numbers after it; or before it, if it comes last."""
+    name = next((k for k, cell in enumerate(first) if cell and _number(cell) is None), 0)
+    is_last = sum(_number(cell) is not None for cell in first[name + 1 :]) < 3
+    start = name - 3 if is_last and name >= 3 else name + 1
+    return [name, *range(start, start + 3)]
