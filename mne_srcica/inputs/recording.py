@@ -13,6 +13,7 @@ from ..core.checks import check_count
 from .bad_sensors import BadSensors, find_bad_sensors
 from .channels import Instance, check_instance, choose_channels, pick_info
 from .flat import find_flat, find_reference, resolve_flat
+from .rounding import without_rounding
 from .segments import Segment, find_segments
 
 _BLOCK_VALUES = 2**22  # 32 MB at a time
@@ -192,11 +193,11 @@ def read_recording(
     if left_out or skip.any():
         info = pick_info(inst.info, [name for name in names if name not in left_out])
         recording = _measure(replace(samples, info=info, segments=segments))[0]
-    if not find_bad:
-        return recording
-    bad = find_bad_sensors(recording.info, recording.cov, recording.samples.n_samples, dead)
-    recording.info["bads"] = [name for name in bad.unused if name not in left_out]
-    return replace(recording, bad=bad)
+    bad = BadSensors()
+    if find_bad:
+        bad = find_bad_sensors(recording.info, recording.cov, recording.samples.n_samples, dead)
+        recording.info["bads"] = [name for name in bad.unused if name not in left_out]
+    return replace(recording, cov=without_rounding(recording.samples, recording.cov), bad=bad)
 
 
 def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:

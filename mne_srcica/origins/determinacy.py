@@ -15,6 +15,7 @@ from .spectra import pass_band
 
 _BANDS = (12, 48)  # into which the pass band is cut
 _FRAMES = (8, 64)  # independent values in a stretch of time
+_SOUGHT = 2.5  # FastICA and its kin get this much more out of chance, with their one measure
 _SPREAD_OF_MAGNITUDE = np.sqrt(1 - 3 / np.pi)  # of |x|, for Gaussian x of known variance
 
 
@@ -38,7 +39,7 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     flat = courses.values.reshape(count, -1)
     apart[np.abs(flat @ flat.T) > 0.5 * flat.shape[1]] = np.inf
     np.fill_diagonal(apart, np.inf)
-    return np.maximum(apart.min(axis=1), _not_gaussian(courses)) / np.sqrt(freedom)
+    return np.maximum(apart.min(axis=1), _not_gaussian(courses) / _SOUGHT) / np.sqrt(freedom)
 
 
 def _apart(power: np.ndarray, n_cells: int, n_values: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import ConvexHull, QhullError
 
 from ..anatomy.eyes import eye_fields, heart_fields
 from ..core.dipoles import scan
@@ -28,5 +29,16 @@ def field_shares(
         "eyes": share(eyes.reshape(12, -1)),
         "gaze": share(eyes.sum(axis=1).reshape(6, -1)),
         "far": share(heart_fields(info)),
+        "depth": _depths(problem, dipoles),
         "dimensions": np.full(len(patterns), patterns.shape[1]),
     }
+
+
+def _depths(problem: Problem, dipoles: pd.DataFrame) -> np.ndarray:
+    """Return how far each dipole lies inside the hull of the source points (mm)."""
+    try:
+        planes = ConvexHull(problem.lead_field.positions).equations
+    except QhullError:  # a handful of points, or a plane
+        return np.full(len(dipoles), np.inf)
+    heights = dipoles[["x", "y", "z"]].to_numpy() @ planes[:, :3].T + planes[:, 3]
+    return -1000 * heights.max(axis=1)
