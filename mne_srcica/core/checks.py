@@ -32,14 +32,14 @@ def check_count(name: str, value: Any, low: int = 1) -> None:
         raise ValueError(f"{name} must be a whole number of at least {low}; got {value!r}.")
 
 
-def check_indices(name: str, values: Any, n_components: int) -> np.ndarray:
+def check_indices(name: str, values: Any, n_components: int, kind: str = "component") -> np.ndarray:
     """Return component numbers as an array, without repeats, in the order given."""
     indices = np.atleast_1d(np.asarray(list(values) if isinstance(values, Collection) else values))
     if indices.size and (indices.dtype.kind not in "iu" or indices.ndim != 1):
-        raise TypeError(f"{name} must hold component numbers, such as [0, 3]; got {values!r}.")
+        raise TypeError(f"{name} must hold {kind} numbers, such as [0, 3]; got {values!r}.")
     if indices.size and (indices.min() < 0 or indices.max() >= n_components):
         raise ValueError(
-            f"{name} holds {indices.tolist()}, but the components are numbered "
+            f"{name} holds {indices.tolist()}, but the {kind}s are numbered "
             f"0 to {n_components - 1}."
         )
     return np.array(list(dict.fromkeys(indices.tolist())), dtype=int)
