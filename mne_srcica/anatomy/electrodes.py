@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core.checks import list_names
 
-STANDARD_MONTAGE = "fsaverage_1005"
+# Of MNE's montages, this one lies nearest to the sites that were measured in real people.
+STANDARD_MONTAGE = "colin27_1005"
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 _EARS = ("a1", "a2", "m1", "m2")  # common references that the standard set lacks
 _HEAD_RADII = (0.04, 0.16)  # metres, from a newborn to a loose cap
@@ -16,8 +17,15 @@ _HEAD_RADII = (0.04, 0.16)  # metres, from a newborn to a loose cap
 
 @cache
 def standard_positions() -> dict[str, np.ndarray]:
-    """Return the 10-05 electrode positions on fsaverage, in its MRI frame (m)."""
-    return mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()["ch_pos"]
+    """Return the 10-05 electrode positions on the template, in its MRI frame (m)."""
+    positions = mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()["ch_pos"]
+    return {n: p for n, p in positions.items() if n.lower() not in (*_OLD_NAMES, *_EARS)}
+
+
+def standard_montage() -> mne.channels.DigMontage:
+    """Return the montage for electrodes of which only the names are known."""
+    whole = mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()
+    return mne.channels.make_dig_montage(**whole | {"ch_pos": standard_positions()})
 
 
 @cache

@@ -10,13 +10,16 @@ import numpy as np
 from mne.utils import logger
 
 from .._atomic import atomic_path
-from .._logging import Verbose, log_level
+from .._logging import Verbose, log_level, warn
 from ..core.checks import check_number, check_option
 from ..core.memory import require_memory
-from .coregistration import fit_template
+from .conductor import template_fields
+from .coregistration import place_template
 from .electrodes import check_positions, lacking_positions
+from .forward_cache import cached_forward
 from .frames import TEMPLATE_SUBJECT
-from .template_files import BEM_SOLUTIONS, get_template_subjects_dir
+from .registration import SKULL, UNPLACED
+from .template_files import BEM_SOLUTIONS, SKULL_CONDUCTIVITY, get_template_subjects_dir
 
 _DEFAULT_SPACING = {"volume": 8.0, "surface": "ico4"}
 _SURFACE_SPACINGS = ("ico2", "ico3", "ico4", "ico5", "oct4", "oct5", "oct6")
@@ -31,6 +34,7 @@ def make_template_forward(
     *,
     trans: mne.Transform | str | Path | None = None,
     add_interpolator: bool = False,
+    skull_conductivity: float = SKULL_CONDUCTIVITY,
     verbose: Verbose = None,
 ) -> mne.Forward:
     """Compute a forward model on fsaverage, with no download and no MRI of the subject.
@@ -48,18 +52,23 @@ def make_template_forward(
         For a volume, the grid step in millimetres (default 8). For a surface, ``"ico2"`` to
         ``"ico5"`` or ``"oct4"`` to ``"oct6"`` (default ``"ico4"``: 5,124 points).
     trans : mne.Transform | path-like | None
-        The head-to-MRI transform. By default the template is fitted to the electrodes or the
-        digitised head shape; ``"fsaverage"`` forces MNE's own transform.
+        The head-to-MRI transform, with which the sensors are used as they are;
+        ``"fsaverage"`` is MNE's own. By default the template is fitted to the head, as
+        :ref:`registration` describes.
     add_interpolator : bool
         Whether a volume can be resampled at the MRI's resolution, as MNE's functions do with
         ``mri_resolution=True``. This takes about 4 s and 130 MB more.
+    skull_conductivity : float
+        In S/m, beside 0.3 for the brain and the scalp. The default is MNE's. Children's skulls
+        conduct better, at about 0.015 to 0.04. It has no effect on MEG alone.
     verbose : bool | str | int | None
         The level of MNE's logger during the call.
 
     Returns
     -------
     forward : mne.Forward
-        With free orientations. Its MRI frame is MNI305, in metres.
+        With free orientations. Its MRI frame is MNI305, in metres. If the template was scaled,
+        ``forward["mri_head_t"]`` holds the scales.
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info, such as raw.info; got {type(info).__name__}.")
@@ -69,20 +78,48 @@ def make_template_forward(
         check_option("spacing", step, _SURFACE_SPACINGS)
     else:
         _check_grid(step, len(info["ch_names"]))
+    check_number("skull_conductivity, in S/m,", skull_conductivity, 0.0005, 0.3)
     with log_level(verbose):
-        info = _locatable(info)
-        subjects_dir = get_template_subjects_dir()
-        trans = fit_template(info) if trans is None else trans
-        logger.info("Computing the forward model on the template head")
-        folder = subjects_dir / TEMPLATE_SUBJECT / "bem"
-        bem = folder / BEM_SOLUTIONS["eeg" if "eeg" in info.get_channel_types() else "meg"]
-        src = _source_space(subjects_dir, step, add_interpolator)
-        # The BEM loses accuracy next to the skull; the grid keeps this distance already.
-        mindist = 0.0 if kind == "volume" else 2.0
-        ignore_ref = not info.compensation_grade
-        return mne.make_forward_solution(
-            info, trans, src, bem, mindist=mindist, ignore_ref=ignore_ref, verbose="warning"
-        )
+        info, subjects_dir = _locatable(info), get_template_subjects_dir()
+        placement = place_template(info) if trans is None else None
+        if placement is not None:
+            for doubt in placement.doubts:
+                warn(doubt)
+            info = _with_electrodes(info, placement.electrodes)
+            trans = mne.Transform("head", "mri", placement.head_to_mri)
+        elif len(mne.pick_types(info, meg=True)) and info["dev_head_t"] is None:
+            raise ValueError(
+                "The MEG sensors have no position relative to the head (info['dev_head_t'] is "
+                "None), so trans cannot place them. Copy it from the subject's recording."
+            )
+
+        def compute() -> mne.Forward:
+            logger.info("Computing the forward model on the template head")
+            src = _source_space(subjects_dir, step, add_interpolator)
+            return template_fields(info, trans, src, subjects_dir, skull_conductivity)
+
+        is_eeg = set(info.get_channel_types()) == {"eeg"}
+        if placement is not None and is_eeg and not add_interpolator:
+            settings = [step, skull_conductivity, placement.head_to_mri.round(9).tolist()]
+            forward = cached_forward(subjects_dir.parent, info, settings, compute)
+        else:
+            forward = compute()
+        forward["src"].info[SKULL] = skull_conductivity
+        if placement is not None and placement.basis == "none":
+            for part in forward["src"]:  # with no subject, nothing gives MNI coordinates
+                part["subject_his_id"] = None
+            forward["src"].info[UNPLACED] = True
+        return forward
+
+
+def _with_electrodes(info: mne.Info, electrodes: dict[str, np.ndarray]) -> mne.Info:
+    """Put the electrodes where they are taken to be, in an ``info`` that is our own copy."""
+    for channel in info["chs"]:
+        if channel["ch_name"] in electrodes:
+            channel["loc"][:3] = electrodes[channel["ch_name"]]
+    if info["dev_head_t"] is None:
+        info["dev_head_t"] = mne.Transform("meg", "head")
+    return info
 
 
 def _check_grid(step: Any, n_channels: int) -> None:
@@ -103,11 +140,6 @@ def _locatable(info: mne.Info) -> mne.Info:
             "There are no usable EEG or MEG channels. Check info['bads'] and the channel types."
         )
     check_positions(info, good)
-    if len(mne.pick_types(info, meg=True)) and info["dev_head_t"] is None:
-        raise ValueError(
-            "The MEG sensors have no position relative to the head (info['dev_head_t'] is "
-            "None), as in an empty-room recording. Copy it from the subject's recording."
-        )
     if info.compensation_grade and not info["comps"]:
         raise ValueError(
             "These CTF data are gradient-compensated, but their reference channels were dropped. "

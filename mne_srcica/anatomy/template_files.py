@@ -24,9 +24,10 @@ SCALP_FILE = MNE_FSAVERAGE / "fsaverage-head.fif"
 BEM_SOLUTIONS = {"eeg": "fsaverage-1280-1280-1280-bem-sol.fif", "meg": "fsaverage-1280-bem-sol.fif"}
 
 # The conductivities (S/m) are MNE's defaults.
+SKULL_CONDUCTIVITY = 0.006
 _LAYERS = (
     ("outer_skin", FIFF.FIFFV_BEM_SURF_ID_HEAD, 0.3),
-    ("outer_skull", FIFF.FIFFV_BEM_SURF_ID_SKULL, 0.006),
+    ("outer_skull", FIFF.FIFFV_BEM_SURF_ID_SKULL, SKULL_CONDUCTIVITY),
     ("inner_skull", FIFF.FIFFV_BEM_SURF_ID_BRAIN, 0.3),
 )
 _FOLDER = "subjects-1"  # a change to what is written takes a new number

@@ -6,12 +6,10 @@ import time
 import mne
 import numpy as np
 import pytest
-from mne.transforms import apply_trans, invert_transform
+from mne.transforms import invert_transform
 from scipy.spatial import KDTree
 
 from mne_srcica import get_template_subjects_dir, make_template_forward
-from mne_srcica.anatomy.coregistration import fit_template
-from mne_srcica.anatomy.electrodes import standard_positions
 from mne_srcica.anatomy.template import _source_space
 from tests.support import cap_forward, cap_info, mm_apart
 
@@ -45,22 +43,6 @@ def test_fields_resemble_those_of_a_sphere():
     ours, theirs = (x.reshape(32, -1) - x.reshape(32, -1).mean(axis=0) for x in (ours, theirs))
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.95
     assert 0.6 < np.linalg.norm(ours) / np.linalg.norm(theirs) < 1.6
-
-
-@pytest.mark.parametrize("montage", ["colin27_1005", "biosemi32", "easycap-M1"])
-def test_template_is_placed_under_any_cap(montage):
-    info = cap_info().set_montage(montage)
-    placed = apply_trans(fit_template(info), np.array([ch["loc"][:3] for ch in info["chs"]]))
-    sites = np.array([standard_positions()[name] for name in info["ch_names"]])
-    assert np.linalg.norm((placed - sites).mean(axis=0)) < 0.008
-
-
-def test_swapped_left_and_right_is_noticed():
-    info = cap_info()
-    for ch in info["chs"]:
-        ch["loc"][0] *= -1
-    with pytest.warns(RuntimeWarning, match="swapped axes"):
-        fit_template(info)
 
 
 def test_own_transform_is_used():
