@@ -16,7 +16,8 @@ from scipy.spatial import KDTree
 
 from ..core.checks import check_number, check_option
 from .frames import METRES_TO_MM, MNI305_TO_MNI152
-from .head import Head
+from .head import Head, Points
+from .lobes import OFF_CORTEX, lobe_of
 
 MAX_LABEL_DISTANCE = 8.0  # mm
 # The cerebellum is left out of a selection by default, as in the 2012 paper.
@@ -43,7 +44,9 @@ class VolumeAtlas:
     names: dict[int, str]
     space: str
 
-    def values_at(self, head: Head, positions: np.ndarray, max_distance: float) -> np.ndarray:
+    def values_at(
+        self, head: Head | Points, positions: np.ndarray, max_distance: float
+    ) -> np.ndarray:
         """Return the nearest label within ``max_distance`` (mm) of head-frame positions, or 0."""
         if self.space == "mri":
             to_space = METRES_TO_MM @ head.head_to_mri
@@ -54,9 +57,13 @@ class VolumeAtlas:
         voxels = np.round(apply_trans(self.to_voxels @ to_space, positions)).astype(int)
         offsets = self._offsets(max_distance)
         values = np.zeros(len(positions), dtype=int)
-        for start in range(0, len(offsets), _OFFSETS_AT_A_TIME):
-            left = np.flatnonzero(values == 0)
-            tried = voxels[left, None] + offsets[start : start + _OFFSETS_AT_A_TIME]
+        # Most positions lie on a label or next to one, so the first steps are few.
+        for steps in np.split(
+            offsets, [1, 27, *range(_OFFSETS_AT_A_TIME, len(offsets), _OFFSETS_AT_A_TIME)]
+        ):
+            if not len(left := np.flatnonzero(values == 0)) or not len(steps):
+                break
+            tried = voxels[left, None] + steps
             inside = ((tried >= 0) & (tried < self.labels.shape)).all(axis=-1)
             found = self.labels[tuple(np.moveaxis(tried * inside[..., None], -1, 0))] * inside
             values[left] = found[np.arange(len(left)), (found != 0).argmax(axis=1)]
@@ -71,7 +78,7 @@ class VolumeAtlas:
         return offsets[np.argsort(distances, kind="stable")[: np.sum(distances <= max_distance)]]
 
     def names_at(
-        self, head: Head, positions: np.ndarray, sides: np.ndarray, max_distance: float
+        self, head: Head | Points, positions: np.ndarray, sides: np.ndarray, max_distance: float
     ) -> list[str | None]:
         """Return each position's region, or None; ``sides`` holds known hemispheres."""
         known = set(self.names.values())
@@ -95,9 +102,11 @@ def _shipped(name: str) -> VolumeAtlas:
     rows = [line.split() for line in (folder / f"{name}.txt").read_text("utf-8").splitlines()]
     image = nib.Nifti1Image.from_filename(folder / f"{name}.nii")
     # AAL3 still lists the four regions of AAL that it has divided.
-    used = np.bincount(np.asarray(image.dataobj, dtype=np.intp).ravel("K"))
+    labels = np.asarray(image.dataobj)
+    used = np.zeros(256, dtype=bool)
+    used[labels.ravel("K")] = True
     names = {int(row[0]): row[1] for row in rows if row and used[int(row[0])]}
-    return _from_image(image, names, "mni152")
+    return VolumeAtlas(labels, np.linalg.inv(image.affine), names, "mni152")
 
 
 def _from_image(image: Any, names: Mapping[int, str] | None, space: str) -> VolumeAtlas:
@@ -148,7 +157,7 @@ def read_volume_atlas(
 
 
 def find_regions(
-    head: Head,
+    head: Head | Points,
     atlas: Any,
     names: Mapping[int, str] | None = None,
     space: str = "auto",
@@ -163,7 +172,42 @@ def find_regions(
         points = [_label_points(head, label, max_distance) for label in atlas]
         return Regions(titles, points, np.ones(len(titles), dtype=bool))
     volume = read_volume_atlas(atlas, names, space)
-    found = np.array(volume.names_at(head, head.positions, head.hemispheres, max_distance))
+    found = volume.names_at(head, head.positions, head.hemispheres, max_distance)
+    return _as_regions(np.array([name or "" for name in found]), volume, atlas)
+
+
+def find_source_regions(
+    places: Points,
+    atlas: Any,
+    names: Mapping[int, str] | None = None,
+    space: str = "auto",
+    max_distance: float = MAX_LABEL_DISTANCE,
+) -> Regions:
+    """Assign the places of a posterior to regions; those of AAL leave none out."""
+    if not (isinstance(atlas, str) and atlas.upper() in _SELECTED_BY_DEFAULT):
+        return find_regions(places, atlas, names, space, max_distance)
+    return _as_regions(grey_matter_names(places, atlas), read_volume_atlas(atlas), atlas)
+
+
+def grey_matter_names(places: Points, atlas: str) -> np.ndarray:
+    """Name every place by AAL or AAL3, and the cortex by cortical regions alone.
+
+    AAL was drawn on another brain, whose cerebellum reaches into the template's visual cortex. A
+    place that has no fitting label takes that of the nearest one on its side.
+    """
+    volume, sides = read_volume_atlas(atlas), places.hemispheres
+    names = np.array([name or "" for name in volume.names_at(places, places.positions, sides, 4)])
+    off_cortex = [name for name in volume.names.values() if lobe_of(name) in OFF_CORTEX]
+    fitting = (names != "") & ~(np.isin(names, off_cortex) & (sides != ""))
+    for side in np.unique(sides):
+        own, lacking = fitting & (sides == side), ~fitting & (sides == side)
+        if own.any() and lacking.any():
+            nearest = KDTree(places.positions[own]).query(places.positions[lacking])[1]
+            names[lacking] = names[own][nearest]
+    return names
+
+
+def _as_regions(found: np.ndarray, volume: VolumeAtlas, atlas: Any) -> Regions:
     chosen = _SELECTED_BY_DEFAULT.get(atlas.upper() if isinstance(atlas, str) else "", volume.names)
     by_default = {name: value in chosen for value, name in volume.names.items()}
     points = [np.flatnonzero(found == name) for name in by_default]
@@ -176,7 +220,7 @@ def is_label_list(atlas: Any) -> bool:
     return isinstance(atlas, Sequence) and bool(atlas) and all(isinstance(x, kinds) for x in atlas)
 
 
-def _label_points(head: Head, label: Any, max_distance: float) -> np.ndarray:
+def _label_points(head: Head | Points, label: Any, max_distance: float) -> np.ndarray:
     """Return the surface points with the label's vertices, and the volume points near them."""
     if isinstance(label, mne.BiHemiLabel):
         return np.union1d(*(_label_points(head, x, max_distance) for x in (label.lh, label.rh)))
@@ -186,8 +230,7 @@ def _label_points(head: Head, label: Any, max_distance: float) -> np.ndarray:
             f"{head.subject!r}. Morph the labels with mne.morph_labels."
         )
     sides = head.hemispheres
-    vertices = np.concatenate([part["vertno"] for part in head.src])
-    inside = (sides == label.hemi[0].upper()) & np.isin(vertices, label.vertices)
+    inside = (sides == label.hemi[0].upper()) & np.isin(head.vertices, label.vertices)
     if (sides == "").all() and len(label.vertices):
         if not np.any(label.pos):
             raise ValueError(

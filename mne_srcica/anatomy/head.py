@@ -29,15 +29,40 @@ _CLASSES = {
     "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
 }
 NO_MNI = (
-    "The forward is a subject's own, so its MNI coordinates are unknown. Pass subjects_dir, "
-    "the FreeSurfer folder that holds the subject's mri/transforms/talairach.xfm"
+    "MNI coordinates are unknown: the forward is a subject's own, or the MEG has no head position. "
+    "For the first, pass subjects_dir, the FreeSurfer folder that holds the subject's "
+    "mri/transforms/talairach.xfm"
 )
 _VOXEL = 3.0  # mm
 _REACH = (4.0, 10.0)  # the least and most mm around a source point that its value fills
 
 
+class _InMNI:
+    head_to_mri: np.ndarray
+    mri_to_mni: np.ndarray | None
+
+    @property
+    def head_to_mni(self) -> np.ndarray:
+        """The affine from the head frame (m) to MNI305 (mm); an error if it is unknown."""
+        if self.mri_to_mni is None:
+            raise ValueError(f"{NO_MNI}.")
+        return self.mri_to_mni @ self.head_to_mri
+
+
 @dataclass(frozen=True)
-class Head:
+class Points(_InMNI):
+    """Places that need be no forward's, with the attributes of a ``Head`` that an atlas reads."""
+
+    positions: np.ndarray
+    hemispheres: np.ndarray
+    vertices: np.ndarray
+    head_to_mri: np.ndarray
+    mri_to_mni: np.ndarray | None
+    subject: str | None
+
+
+@dataclass(frozen=True)
+class Head(_InMNI):
     """The source space of a forward, with its coordinate frames.
 
     Attributes
@@ -85,11 +110,9 @@ class Head:
         return replace(self, mri_to_mni=read_mri_to_mni(subject, subjects_dir), subject=subject)
 
     @property
-    def head_to_mni(self) -> np.ndarray:
-        """The affine from the head frame (m) to MNI305 (mm); an error if it is unknown."""
-        if self.mri_to_mni is None:
-            raise ValueError(f"{NO_MNI}.")
-        return self.mri_to_mni @ self.head_to_mri
+    def vertices(self) -> np.ndarray:
+        """Each point's vertex number."""
+        return np.concatenate([part["vertno"] for part in self.src])
 
     @property
     def hemispheres(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from .whitening import eigh_descending
@@ -13,6 +14,7 @@ from .whitening import eigh_descending
 # the radial one is for MEG in a sphere. Forwards in float32 leave it at about 1e-14.
 SILENT = 1e-9
 _N_NEIGHBOURS = 57  # the five nearest shells of a cubic grid
+_N_FOR_QUADRATIC = 24
 _POWERS = np.array([p for p in product(range(4), repeat=3) if 0 < sum(p) <= 3])
 
 
@@ -60,6 +62,26 @@ class LeadField:
     def seen_through(self, metric: np.ndarray) -> "LeadField":
         """Return the lead field ``metric @ L``."""
         return replace(self, gain=apply_to_rows(self.gain, metric))
+
+    def at(self, positions: np.ndarray) -> "LeadField":
+        """Return the field of a grid at other positions, from a local quadratic fit.
+
+        It is zero at those that lie more than a step and a half from the grid.
+        """
+        distances, near = self.nearest(positions, _N_FOR_QUADRATIC)
+        x, y, z = np.moveaxis(self.positions[near] - positions[:, None], 2, 0) / self.spacing
+        terms = np.stack([np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z], 1)
+        weighted = terms * np.exp((distances[:, :1] ** 2 - distances**2) / self.spacing**2)[:, None]
+        # At the grid's edge the neighbours may not fix every term; the damping drops those.
+        grams = weighted @ terms.swapaxes(1, 2) + np.diag([0, *[1e-6] * 3, *[1e-3] * 6])
+        first = np.linalg.solve(grams, np.eye(10, 1)).swapaxes(1, 2)
+        weights = (first @ weighted)[:, 0] * (distances[:, :1] < 1.5 * self.spacing)
+        rows = near.shape[1] * np.arange(len(near) + 1)
+        operator = sparse.csr_array(
+            (weights.ravel(), near.ravel(), rows), (len(near), len(self.gain))
+        )
+        gain = (operator @ self.gain.reshape(len(self.gain), -1)).reshape(-1, *self.gain.shape[1:])
+        return LeadField(gain, self.axes[near[:, 0]], positions, np.zeros(len(near), bool))
 
     def expand(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fit a cubic polynomial to the gain around each of ``points``.

@@ -20,6 +20,8 @@ from mne.preprocessing import ICA, read_ica
 from scipy import sparse
 
 from ..anatomy.head import Head
+from ..anatomy.posterior import Posterior
+from ..anatomy.registration import Registration
 
 # The estimator classes, which enter themselves here. A file can name no other class.
 ESTIMATORS: dict[str, Any] = {}
@@ -87,6 +89,10 @@ def _image_parts(image: Any) -> list:
     return [np.asarray(image.dataobj), image.affine]
 
 
+def _record(kind: Any) -> tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]:
+    return kind, lambda x: {f.name: getattr(x, f.name) for f in fields(x)}, lambda x: kind(**x)
+
+
 # A tag's class, how to take an instance apart, and how to put it together. Subclasses come first.
 _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "Info": (mne.Info, dict, mne.Info),
@@ -98,7 +104,9 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "Label": (mne.Label, _label_parts, lambda x: mne.Label(**x)),
     "BiHemiLabel": (mne.BiHemiLabel, lambda x: [x.lh, x.rh, x.name], lambda x: mne.BiHemiLabel(*x)),
     "ICA": (ICA, _ica_to_bytes, _ica_from_bytes),
-    "Head": (Head, lambda x: {f.name: getattr(x, f.name) for f in fields(x)}, lambda x: Head(**x)),
+    "Head": _record(Head),
+    "Posterior": _record(Posterior),
+    "Registration": _record(Registration),
     "DataFrame": (pd.DataFrame, _frame_parts, _frame),
     "MGHImage": (nib.MGHImage, _image_parts, lambda x: nib.MGHImage(*x)),
     "Image": (

@@ -10,8 +10,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..._logging import log_level
-from ...anatomy.head import AnyEstimate, Head
-from ...core.checks import check_option
+from ...anatomy.head import AnyEstimate
 from ...core.lead_field import with_length
 from ...inputs.channels import Instance
 from ...inputs.instances import filtered, stcs_like
@@ -19,14 +18,9 @@ from ...inputs.mne_ica import to_mne_ica
 from ...inputs.problem import Problem
 from ...inputs.recording import Recording, loaded
 from ...inputs.segments import find_segments
-from .classified import ClassifiedComponents
 from .naming import with_anatomy
-from .peaks import (
-    ORIENTATION,
-    POSITION,
-    locate_dipoles,
-    locate_map_peaks,
-)
+from .peaks import locate_dipoles, locate_map_peaks
+from .positioned import PositionedComponents
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -38,7 +32,7 @@ if TYPE_CHECKING:
 _BY_DEFAULT = 5  # components that plot_properties shows, as in MNE
 
 
-class LocatedComponents(ClassifiedComponents):
+class LocatedComponents(PositionedComponents):
     """Base of the estimators that give each component a map and a position."""
 
     method: str
@@ -63,15 +57,14 @@ class LocatedComponents(ClassifiedComponents):
         stability: np.ndarray,
         located: pd.DataFrame | None = None,
     ) -> None:
-        """Keep both tables of peaks, for the whitened ``patterns`` of unit-variance sources."""
+        """Keep the tables of peaks, for the whitened ``patterns`` of unit-variance sources."""
         self.explained_variance_ratio_ = variance
         self.stability_ = stability
         by_dipole = locate_dipoles(problem, patterns) if located is None else located
         by_map = locate_map_peaks(problem, patterns, self._vectors(self._maps))
         tables = {"dipole": by_dipole, "map": by_map}
-        origins = self._classify(recording, problem, patterns, tables)
-        shared = {"variance": variance, "stability": stability} | dict(origins.items())
-        self._peaks = {locate: table.assign(**shared) for locate, table in tables.items()}
+        shared = {"variance": variance, "stability": stability}
+        self._store_positions(recording, problem, patterns, tables, shared)
 
     def _vectors(self, rows: np.ndarray) -> np.ndarray:
         return with_length(self._to_moment @ rows, rows)
@@ -92,10 +85,6 @@ class LocatedComponents(ClassifiedComponents):
         """The source space, which MNE's viewers and label functions take beside a map."""
         check_is_fitted(self)
         return self._head.src
-
-    def _registered(self, subject: str | None, subjects_dir: str | Path | None) -> Head:
-        check_is_fitted(self)
-        return self._head.registered(subject, subjects_dir)
 
     def get_maps(self, vector: bool = False) -> AnyEstimate:
         """Return each component's map over the source space.
@@ -150,59 +139,6 @@ class LocatedComponents(ClassifiedComponents):
 
         sources = self.transform(inst)[..., kept, :]
         return stcs_like(inst, self._head, sources, to_values, vector)
-
-    def get_peaks(
-        self,
-        locate: str = "dipole",
-        *,
-        atlas: Any = "AAL",
-        subject: str | None = None,
-        subjects_dir: str | Path | None = None,
-    ) -> pd.DataFrame:
-        """Return where each component is.
-
-        Parameters
-        ----------
-        locate : "dipole" | "map"
-            The best-fitting dipole, refined between the points of a volume grid, or the peak of
-            the map, as in the papers. A map's peak is less accurate.
-        atlas : "AAL" | "AAL3" | image | path-like | list of mne.Label
-            The atlas that names the regions.
-        subject : str | None
-            The FreeSurfer subject, if the forward does not name it.
-        subjects_dir : path-like | None
-            The FreeSurfer folder. With a subject's own forward, MNI coordinates and regions are
-            empty unless it is given here or to the estimator.
-
-        Returns
-        -------
-        peaks : pandas.DataFrame
-            A row for each component. :ref:`peak-columns` describes the columns.
-        """
-        check_option("locate", locate, ("dipole", "map"))
-        head = self._registered(subject, subjects_dir)
-        with log_level(self.verbose):
-            return with_anatomy(self._peaks[locate], head, atlas)
-
-    def get_dipoles(self, locate: str = "dipole") -> mne.Dipole:
-        """Return the peaks as MNE's dipoles.
-
-        Parameters
-        ----------
-        locate : "dipole" | "map"
-            As in :meth:`get_peaks`.
-
-        Returns
-        -------
-        dipoles : mne.Dipole
-            Component ``k`` is at "time" ``k`` s; of a symmetric pair, the stronger side. The
-            goodness of fit is in percent, as MNE has it.
-        """
-        check_option("locate", locate, ("dipole", "map"))
-        times = self._indices("picks", None).astype(float)
-        columns = (POSITION, "amplitude", ORIENTATION, "gof")
-        pos, amplitude, ori, gof = (self._peaks[locate][c].to_numpy(copy=True) for c in columns)
-        return mne.Dipole(times, pos, amplitude, ori, 100 * gof)
 
     def to_mne_ica(self) -> mne.preprocessing.ICA:
         """Return an MNE ICA with the same sources and the same ``apply``.

@@ -1,4 +1,4 @@
-"""MNI coordinates and region names for a table of peaks."""
+"""MNI coordinates, regions and their probabilities for a table of peaks."""
 
 from typing import Any
 
@@ -9,23 +9,63 @@ from mne.utils import logger
 
 from ...anatomy.atlas import MAX_LABEL_DISTANCE, find_regions, is_label_list, read_volume_atlas
 from ...anatomy.head import NO_MNI, Head
+from ...anatomy.lobes import lobe_of
+from ...anatomy.posterior import Posterior
 from .peaks import MNI, ORIENTATION, POSITION
 
+_FIRST = [*POSITION, *MNI, *ORIENTATION, "amplitude", "gof", "variance", "region"]
+_LAST = ["radius", "region_probability", "extent", "lobe", "deep"]
+_LAST += ["origin_probability", "peak_frequency"]
 
-def with_anatomy(table: pd.DataFrame, head: Head, atlas: Any) -> pd.DataFrame:
-    """Add MNI coordinates and regions, or empty columns where the head does not give them."""
+
+def with_anatomy(
+    table: pd.DataFrame, head: Head, atlas: Any, posterior: Posterior | None = None
+) -> pd.DataFrame:
+    """Add MNI coordinates and regions, or empty columns where the head does not give them.
+
+    A table of cortical positions, which has an ``extent``, gets its posterior's likeliest regions.
+    """
     positions, points = table[POSITION].to_numpy(), table["point"].to_numpy()
     known = head.mri_to_mni is not None
     if not known:
         logger.warning(f"{NO_MNI}, to fill the MNI and region columns.")
-    names: list[str | None] = [None] * len(table)
-    if is_label_list(atlas):
-        regions = find_regions(head, atlas)
-        members = list(zip(regions.names, regions.points, strict=True))
-        names = [next((name for name, own in members if point in own), None) for point in points]
-    elif (volume := read_volume_atlas(atlas)).space == "mri" or known:
-        names = volume.names_at(head, positions, head.hemispheres[points], MAX_LABEL_DISTANCE)
-    table = table.drop(columns="point").assign(region=pd.Series(names, table.index, dtype=object))
+    table = table.drop(columns="point")
     table[MNI] = apply_trans(head.head_to_mni, positions) if known else np.nan
-    first = [*POSITION, *MNI, *ORIENTATION, "amplitude", "gof", "variance", "region"]
-    return table[[c for c in first if c in table] + [c for c in table if c not in first]]
+    names: list[str | None] = [None] * len(table)
+    shares = pd.DataFrame(index=table.index)
+    if known or is_label_list(atlas) or read_volume_atlas(atlas).space == "mri":
+        if posterior is not None:
+            shares = posterior.by_region(posterior.regions(head, atlas))
+        on_cortex = "extent" in table
+        names = _likeliest(shares) if on_cortex else _names_at(head, atlas, positions, points)
+    table["region"] = pd.Series(names, table.index, dtype=object)
+    if "radius" in table:
+        table["region_probability"] = [
+            shares.at[row, name] if name in shares else np.nan
+            for row, name in zip(table.index, names, strict=True)
+        ]
+    if "extent" in table and posterior is not None:
+        is_aal = isinstance(atlas, str) and atlas.upper() in ("AAL", "AAL3")
+        if known and not is_aal:
+            names = _likeliest(posterior.by_region(posterior.regions(head, "AAL")))
+        lobes = [lobe_of(name) if known and name else None for name in names]
+        table["lobe"] = pd.Series(lobes, table.index, dtype=object)
+    middle = [column for column in table if column not in _FIRST + _LAST]
+    return table[[column for column in _FIRST + middle + _LAST if column in table]]
+
+
+def _likeliest(shares: pd.DataFrame) -> list[str | None]:
+    """Return each row's likeliest region, or None if lying in no region is twice as likely."""
+    named = 2 * shares.max(axis=1) > 1 - shares.sum(axis=1)
+    return [name if kept else None for name, kept in zip(shares.idxmax(axis=1), named, strict=True)]
+
+
+def _names_at(
+    head: Head, atlas: Any, positions: np.ndarray, points: np.ndarray
+) -> list[str | None]:
+    if not is_label_list(atlas):
+        sides = head.hemispheres[points]
+        return read_volume_atlas(atlas).names_at(head, positions, sides, MAX_LABEL_DISTANCE)
+    regions = find_regions(head, atlas)
+    members = list(zip(regions.names, regions.points, strict=True))
+    return [next((name for name, own in members if point in own), None) for point in points]

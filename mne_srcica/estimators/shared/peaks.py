@@ -1,13 +1,11 @@
-"""Where each component is, and whether a source in the brain explains it."""
+"""Where each component is: its best dipole, and the peak of its map."""
 
 import numpy as np
 import pandas as pd
-from scipy.signal import welch
 
 from ...core import dipoles
 from ...core.lead_field import orthonormal, unit_rows
 from ...inputs.problem import Problem
-from ...inputs.recording import Recording
 
 POSITION = ["x", "y", "z"]
 ORIENTATION = ["ori_x", "ori_y", "ori_z"]
@@ -18,13 +16,6 @@ PARTNER = ["pair_x", "pair_y", "pair_z"]
 # whose errors the inverse covariance would amplify. So strong ones get more regularisation.
 _WEAK_REG, _STRONG_REG = 0.05, 0.5
 _STRONG_SHARE = 0.03  # of the data's variance
-_LEAST_GOF = 0.8
-# A muscle lies outside the skull, yet a dipole at the brain's edge fits it fairly well.
-_MUSCLE_GOF, _MUSCLE_RATIO = 0.95, 1.2
-_LOW_BAND, _HIGH_BAND = (7, 20), (25, 44)  # Hz
-_SPECTRUM_SAMPLES = 2**15
-_EYE_MARGIN = 0.05  # the eyes' model is rough, so it wins a near tie
-_DIMENSIONS_PER_EYE_FIELD = 2
 
 
 def locate_dipoles(problem: Problem, patterns: np.ndarray) -> pd.DataFrame:
@@ -58,43 +49,7 @@ def _locate(problem: Problem, patterns: np.ndarray, reg: float) -> pd.DataFrame:
     table = single.mask(pd.Series(pairs.accepted), first, axis=0)
     table["bilateral"] = pairs.accepted
     table[PARTNER] = np.where(pairs.accepted[:, None], second[POSITION], np.nan)
-
-    gof = table["gof"].to_numpy()
-    in_metric = np.where(pairs.accepted, pairs.first.explained, singles.explained)
-    channel = dipoles.scan(unit_rows(problem.space.whitener.T)[:, None], patterns).max(axis=0)
-    is_eye = np.zeros(len(patterns), dtype=bool)
-    eyes = unit_rows(problem.eye_fields[problem.eye_fields.any(axis=1)])[None]
-    if 0 < _DIMENSIONS_PER_EYE_FIELD * eyes.shape[1] < patterns.shape[1]:
-        plain = dipoles.scan(orthonormal(eyes), patterns)[0]
-        both = plain + dipoles.scan(orthonormal(eyes @ metric), seen)[0]
-        is_eye = (plain > np.maximum(channel, _LEAST_GOF)) & (both + _EYE_MARGIN > gof + in_metric)
-    is_channel = channel > np.maximum(gof, 0.5)
-    table["origin"] = np.select(
-        [is_eye, is_channel, gof < _LEAST_GOF], ["eye", "channel", "unclear"], "brain"
-    )
     return table
-
-
-def with_muscles(table: pd.DataFrame, recording: Recording, filters: np.ndarray) -> pd.Series:
-    """Return ``origin``, with the imperfect dipoles whose spectrum rises as ``"muscle"``.
-
-    The median over each band is used, so that a narrow gamma rhythm does not count.
-    """
-    origin, info = table["origin"].copy(), recording.info
-    doubtful = np.flatnonzero((origin == "brain") & (table["gof"] < _MUSCLE_GOF))
-    if not len(doubtful) or info["highpass"] > _LOW_BAND[0]:
-        return origin
-    segments, sfreq = recording.project(filters[doubtful], _SPECTRUM_SAMPLES)
-    length = round(sfreq / 2)
-    spectra = [welch(s, sfreq, nperseg=length) for s in segments if s.shape[1] >= length]
-    if spectra and sfreq > 2 * _HIGH_BAND[1]:
-        freqs, power = spectra[0][0], np.sum([power for _, power in spectra], axis=0)
-        low, high = (
-            np.median(power[:, (freqs >= first) & (freqs <= last)], axis=1)
-            for first, last in (_LOW_BAND, _HIGH_BAND)
-        )
-        origin.iloc[doubtful[high > _MUSCLE_RATIO * low]] = "muscle"
-    return origin
 
 
 def locate_map_peaks(problem: Problem, patterns: np.ndarray, vectors: np.ndarray) -> pd.DataFrame:
