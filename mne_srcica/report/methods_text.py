@@ -1,27 +1,21 @@
 """A methods paragraph for a fitted decomposition, with its references."""
 
+from collections.abc import Iterator
 from typing import Any
+
+import mne
 
 from .._version import __version__
 from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..estimators.cortical_mapper import ICACorticalMapper
 from ..estimators.shared.base import describe_channels
 from ..estimators.source_space_ica import SourceSpaceICA
+from .findings import counted
+from .provenance import cited_in
 
-_REFERENCES = {
-    "Jonmohamadi et al. 2014a": "Jonmohamadi Y, Poudel G, Innes C, Jones R (2014a). Source-space "
-    "ICA for EEG source separation, localization, and time-course reconstruction. NeuroImage.",
-    "Jonmohamadi et al. 2014b": "Jonmohamadi Y, Poudel G, Innes C, Jones R (2014b). Voxel-ICA for "
-    "reconstruction of source signal time-series and orientation in EEG and MEG. Australasian "
-    "Physical & Engineering Sciences in Medicine.",
-    "Jonmohamadi and Jones 2016": "Jonmohamadi Y, Jones RD (2016). Source-space ICA for MEG source "
-    "imaging. Journal of Neural Engineering 13, 016005.",
-    "Chan et al. 2012": "Chan HL, Chen YS, Chen LF (2012). Selection of independent components "
-    "based on cortical mapping of electromagnetic activity. Journal of Neural Engineering.",
-    "Gramfort et al. 2014": "Gramfort A, et al. (2014). MNE software for processing MEG and EEG "
-    "data. NeuroImage.",
-    "Tzourio-Mazoyer et al. 2002": "Tzourio-Mazoyer N, et al. (2002). Automated anatomical "
-    "labeling of activations in SPM. NeuroImage. doi:10.1006/nimg.2001.0978",
+_ATLASES = {
+    "AAL": "the AAL atlas (Tzourio-Mazoyer et al. 2002)",
+    "AAL3": "the AAL3 atlas (Rolls et al. 2020)",
 }
 _SEPARATIONS = {
     "spectral": "maximum-likelihood separation with each component's variance modelled as a "
@@ -30,61 +24,114 @@ _SEPARATIONS = {
     "infomax": "Infomax",
     "fastica": "FastICA",
     "sobi": "second-order blind identification",
-    "imported_eeglab": "an ICA computed in EEGLAB",
 }
 
 
 def methods_text(model: Any, selector: Any) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
-    head, name = model._head, model._method_name()
-    separation = _SEPARATIONS.get(name, name)
-    head_model = "the forward model that was supplied"
-    if model.forward is None:
-        head_model = (
-            "a boundary-element model of the fsaverage template, with an approximated outer skull"
-        )
-    elif head.subject == TEMPLATE_SUBJECT:
-        head_model = "a forward model of the fsaverage template"
-    sentences = [
-        f"The recording ({describe_channels(model.info_)} channels, {model.info_['highpass']:g} "
-        f"to {model.info_['lowpass']:g} Hz) was decomposed into {model.n_components_} components "
-        f"with mne-srcica {__version__} and MNE-Python (Gramfort et al. 2014), using {separation}.",
-        f"Lead fields came from {head_model}, at {len(head.positions):,} {head.src.kind} points.",
-    ]
-    dipoles = (
-        "Each was located by the dipole, or symmetric pair of dipoles, that best explained its "
-        "pattern in the metric of the regularised data covariance."
+    parts = (_separation, _origins, _head_model, _maps, _positions)
+    sentences = [sentence for part in parts for sentence in part(model)]
+    paragraph = " ".join(sentences + ([] if selector is None else [selection_text(selector)]))
+    return paragraph, cited_in(paragraph)
+
+
+def describe_band(info: mne.Info) -> str:
+    """Return the band that the data span."""
+    low, high = info["highpass"], info["lowpass"]
+    if high < info["sfreq"] / 2:
+        return f"{low:g} to {high:g} Hz" if low else f"low-passed at {high:g} Hz"
+    return f"high-passed at {low:g} Hz" if low else "with no filter on record"
+
+
+def _separation(model: Any) -> Iterator[str]:
+    info, name = model.info_, model._method_name()
+    is_current = model._origin_probabilities is not None
+    ours = f"mne-srcica {__version__}" if is_current else "an earlier version of mne-srcica"
+    software = f"{ours} and MNE-Python (Gramfort et al. 2014)"
+    recording = (
+        f"The recording ({describe_channels(info)} channels at {info['sfreq']:g} Hz, "
+        f"{describe_band(info)})"
     )
+    components, method = counted(model.n_components_, "component"), _SEPARATIONS.get(name, name)
+    if getattr(model, "ica", None) is None:
+        yield f"{recording} was decomposed into {components} with {software}, using {method}."
+    else:
+        given = "in EEGLAB" if name == "imported_eeglab" else f"with {method}"
+        yield (
+            f"{recording} had been decomposed into {components} {given}; they were analysed with "
+            f"{software}."
+        )
+    reasons = [reason.split()[0] for reason in model.bad_sensors_.values()]
+    unused = [f"{reasons.count(kind)} {kind}" for kind in ("flat", "noisy") if kind in reasons]
+    if unused:
+        yield f"Bad sensors ({', '.join(unused)}) were found automatically and left out."
+    if bridged := reasons.count("bridged"):
+        yield f"Of {bridged} bridged electrodes, each group that shared a signal counted as one."
+    if isinstance(model, ICACorticalMapper) and len(model.rejected_patterns_):
+        dropped = counted(len(model.rejected_patterns_), "component")
+        yield f"A first pass had served to drop {dropped} of outlying kurtosis."
+    if model.n_init > 1:
+        yield f"Stability was measured in {model.n_init} refits on random halves of the data."
+
+
+def _origins(model: Any) -> Iterator[str]:
+    table = model._peaks["dipole"]
+    how = "by fixed rules on its pattern and its spectrum"
+    if model._origin_probabilities is not None:
+        how = "from its pattern, its spectrum and its time course"
+    count = int((~table["artifact"]).sum())
+    yield (
+        f"Each component's origin was estimated automatically {how}; {count} "
+        f"{'was' if count == 1 else 'were'} attributed to the brain."
+    )
+
+
+def _head_model(model: Any) -> Iterator[str]:
+    head, source = model._head, "the forward model that was supplied"
+    if model.forward is None:
+        source = "a boundary-element model of the fsaverage template"
+        if "eeg" in model.info_.get_channel_types():
+            source += ", with three layers and an approximated outer skull"
+    elif head.subject == TEMPLATE_SUBJECT:
+        source = "a forward model of the fsaverage template"
+    yield f"Lead fields came from {source}, at {len(head.positions):,} {head.src.kind} points."
+
+
+def _maps(model: Any) -> Iterator[str]:
     if isinstance(model, SourceSpaceICA):
-        sentences += [
+        yield (
             "Components were mapped by source-space ICA (Jonmohamadi et al. 2014a; Jonmohamadi and "
             f"Jones 2016) with the {model.beamformer.upper()} beamformer and a regularisation of "
-            f"{model.reg:g}.",
-            dipoles,
-        ]
+            f"{model.reg:g}."
+        )
     elif isinstance(model, ICACorticalMapper):
-        sentences += [
-            f"Their patterns were mapped with the {model.inverse} inverse, following Chan et al. "
-            f"2012, after {len(model.rejected_patterns_)} component(s) of outlying kurtosis had "
-            "been dropped.",
-            dipoles,
-        ]
+        yield f"Patterns were mapped with the {model.inverse} inverse, following Chan et al. 2012."
     else:
-        sentences.append(
-            f"The outputs of a vector beamformer (regularisation {model.reg:g}) were separated at "
-            f"{len(model.positions_)} position(s) by voxel-ICA (Jonmohamadi et al. 2014b)."
+        yield (
+            f"The components are the outputs of a vector beamformer (regularisation {model.reg:g}) "
+            f"at {counted(len(model.positions_), 'position')}, separated by voxel-ICA "
+            "(Jonmohamadi et al. 2014b)."
         )
-    if model.n_init > 1:
-        sentences.append(
-            f"Stability was measured in {model.n_init} refits on random halves of the data."
+
+
+def _positions(model: Any) -> Iterator[str]:
+    if isinstance(model, SourceSpaceICA | ICACorticalMapper):
+        yield (
+            "Each was located by the dipole, or symmetric pair of dipoles, that best explained its "
+            "pattern in the metric of the regularised data covariance."
         )
-    if head.mri_to_mni is not None:
-        sentences.append("Positions were named with the AAL atlas (Tzourio-Mazoyer et al. 2002).")
-    if selector is not None:
-        sentences.append(
-            f"Components were selected by their activity in {len(selector.activity_)} regions "
-            f"(Chan et al. 2012), with a dominant share of {selector.dominant_share:.0%} and an "
-            f"extended share of {selector.extended_share:.0%}."
-        )
-    paragraph = " ".join(sentences)
-    return paragraph, [text for key, text in _REFERENCES.items() if key in paragraph]
+    if model._head.mri_to_mni is not None:
+        yield f"Positions are in MNI305 space, and were named with {_ATLASES['AAL']}."
+
+
+def selection_text(selector: Any) -> str:
+    """Return the sentence on a selection by region."""
+    atlas = _ATLASES.get(selector.atlas) if isinstance(selector.atlas, str) else None
+    dominant = f"a dominant share of {selector.dominant_share:.0%}"
+    if selector.regions is not None:
+        dominant = f"{counted(len(selector.dominant_regions_), 'region')} chosen beforehand"
+    return (
+        f"Components were selected by their activity in {len(selector.activity_)} regions of "
+        f"{atlas or 'an atlas that was supplied'}, following Chan et al. 2012, with {dominant} and "
+        f"an extended share of {selector.extended_share:.0%}."
+    )

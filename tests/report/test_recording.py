@@ -18,10 +18,10 @@ def page(tmp_path, model, raw, **options):
 def test_report_is_complete_offline_and_keeps_text_as_text(tmp_path):
     raw = simulated().raw.copy().set_annotations(mne.Annotations([1], [1], ["BAD <blink> & co"]))
     html = page(tmp_path, fitted(), raw, steps=["Kept <b>all</b>."], title="<my> study")
-    sections = ("Components", "Maps", "Region selection", "Properties", "Preprocessing", "Methods")
+    sections = ("Brain sources", "Sensors", "Region selection", "Preprocessing", "Methods")
     for text in (*sections, mne.__version__, "wnlcmv", "Jonmohamadi Y", "Tzourio-Mazoyer N"):
         assert text in html
-    assert all(region in html for region in fitted().get_peaks()["region"].dropna())
+    assert all(region in html for region in fitted().get_peaks().query("~artifact")["region"])
     for text in ("<blink>", "<b>all", "<my>"):
         assert text not in html
         assert text.replace("<", "&lt;").replace(">", "&gt;") in html

@@ -1,0 +1,105 @@
+"""The first screen of a recording's report, with a card for each component."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from markupsafe import Markup
+
+from ..estimators.shared.located import LocatedComponents
+from ..inputs.channels import Instance
+from . import page
+from .activity import activity_figures
+from .findings import ORIGINS, OTHER_COLUMNS, Findings, band_of, counted
+from .places import Places, colour_of
+from .scalp_maps import scalp_figures
+from .sensors import Sensors
+from .tables import table
+
+_HELP = (
+    "Choose a row or a marker; the arrow keys move between rows. Click a title to sort. A region "
+    "is only the most likely one: read it with its probability and the radius."
+)
+_NOT_PLACED = "Not taken for a brain source, so it gets no position."
+
+
+def first_screen(
+    model: LocatedComponents,
+    inst: Instance,
+    findings: Findings,
+    sensors: Sensors,
+    picks: Sequence[int],
+    warnings: Sequence[str],
+) -> Markup:
+    """Return the brain sources, the other components folded away, and every component's card."""
+    places, sources, others = Places(model, findings), findings.sources, findings.others
+    overview = []
+    if len(sources):
+        short = table(
+            sources,
+            findings.columns,
+            choose=True,
+            colours={index: colour_of(row) for index, row in sources.iterrows()},
+            words={index: _words(row) for index, row in sources.iterrows()},
+            hint="Filter, as in: left occipital alpha",
+        )
+        overview += [places.overview(), short, page.paragraph(_HELP, is_help=True)]
+    if len(others):
+        summary = f"{counted(len(others), 'other component')}: {findings.tally}"
+        overview.append(page.folded(summary, table(others, OTHER_COLUMNS, choose=True)))
+
+    peaks = findings.table["peak_frequency"][list(picks)]
+    activity = activity_figures(model, inst, picks, peaks.tolist())
+    scalps, cards = scalp_figures(sensors, model.patterns_), []
+    for index, row in pd.concat([sources, others]).iterrows():
+        spectrum, in_time = activity.get(index) or (Markup(), _not_picked())
+        place = [] if row["artifact"] else [places.of_source(index)]
+        parts = [*place, page.row(*scalps[index], spectrum), in_time]
+        title, lines = _title(row), _lines(row, findings, index in model.exclude)
+        cards.append(page.card(index, row["name"], title, lines, parts, not row["artifact"]))
+    screen = page.explorer(findings.headline, findings.remark, warnings, overview, cards)
+    return screen + places.meshes()
+
+
+def _not_picked() -> Markup:
+    return page.paragraph("Its spectrum and time course were not drawn, as it is not in picks.")
+
+
+def _words(row: pd.Series) -> str:
+    """Return what the filter finds besides a row's own text."""
+    side = "left right bilateral" if row["bilateral"] else "left" if row["at_x"] < 0 else "right"
+    words = (side, row.get("lobe"), band_of(row["peak_frequency"]))
+    return " ".join(word for word in words if isinstance(word, str))
+
+
+def _title(row: pd.Series) -> str:
+    if row["artifact"]:
+        return ORIGINS[row["origin"]][1]
+    return row["place"] if pd.notna(row["place"]) else "Brain source"
+
+
+def _lines(row: pd.Series, findings: Findings, is_excluded: bool) -> list[str]:
+    """Return what is known of a component, in a line on its place and one on the rest."""
+
+    def known(*facts: tuple[str, float]) -> list[str]:
+        filled = (text.format(value) for text, value in facts if pd.notna(value))
+        return [text.replace(" ", "\N{NO-BREAK SPACE}") for text in filled]
+
+    origin = "Brain" if not row["artifact"] else "Probability"
+    rest = known(
+        (origin + " {:.0f} %", row["origin_percent"]),
+        ("peak {:.1f} Hz", row["peak_frequency"]),
+        ("variance {:.1f} %", row["variance_percent"]),
+        ("stability {:.2f}", row["stability"]),
+    )
+    if row["artifact"]:
+        return [_NOT_PLACED, " · ".join(rest + ["in exclude"] * is_excluded)]
+    # A voxel-ICA component is built from its position's field, so it always fits.
+    rest += [] if "position" in row else known(("fit {:.0f} %", 100 * row["gof"]))
+    position = ", ".join(str(round(row[f"at_{axis}"])) for axis in "xyz").replace("-", "−")
+    place = known(
+        ("95 % within {:.0f} mm", row["radius"]), ("region {:.0f} %", row["region_percent"])
+    )
+    return [
+        " · ".join([f"{findings.frame} {position} mm", *place]),
+        " · ".join(rest + ["in exclude"] * is_excluded),
+    ]

@@ -1,0 +1,57 @@
+"""What was done to a recording, and what a reader should be warned of."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import mne
+
+from ..anatomy.head import NO_MNI
+from ..estimators.shared.base import describe_channels
+from ..estimators.shared.located import LocatedComponents
+from ..inputs.channels import Instance
+from .findings import Findings
+from .methods_text import describe_band
+
+
+def history(model: LocatedComponents, inst: Instance) -> list[str]:
+    """Say what the recording shows of its history, and what the fit did to it."""
+    info = model.info_
+    unused = [
+        inst.ch_names[pick]
+        for pick in mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False, exclude=())
+        if inst.ch_names[pick] not in model.ch_names_
+    ]
+    notes = getattr(inst, "annotations", None)
+    counts = Counter([] if notes is None else map(str, notes.description))
+    whitening = (
+        "scaled by sensor type"
+        if model.get_params()["noise_cov"] is None
+        else "whitened by the noise covariance"
+    )
+    steps = [
+        f"The fit used {model.n_samples_:,} samples of {describe_channels(info)} channels at "
+        f"{info['sfreq']:g} Hz, {describe_band(info)}.",
+        unused and f"Left out as bad, flat, not picked or not in the forward: {', '.join(unused)}.",
+        counts and "Annotations: " + ", ".join(f"{text} ({n})" for text, n in counts.items()) + ".",
+        info["projs"]
+        and "Projectors applied: " + ", ".join(p["desc"] for p in info["projs"]) + ".",
+        "eeg" in info.get_channel_types() and "The EEG and the lead field were average-referenced.",
+        f"The data were {whitening}; their rank is {model.rank_}.",
+    ]
+    return [step for step in steps if isinstance(step, str)]
+
+
+def gather_warnings(
+    model: LocatedComponents, findings: Findings, given: Sequence[str]
+) -> list[str]:
+    """Return the ``given`` warnings, and those that the model holds and they leave out."""
+    told = " ".join(given)
+    untold = [f"{name} ({why})" for name, why in model.bad_sensors_.items() if name not in told]
+    own = [
+        untold and f"Bad sensors, which were kept from disturbing the fit: {', '.join(untold)}.",
+        not findings.in_mni and f"{NO_MNI}.",
+        model._origin_probabilities is None
+        and "This model was saved by an earlier version. Its positions have no uncertainty, and "
+        "noise or a blink may be listed as a brain source. Refit it before you rely on it.",
+    ]
+    return list(dict.fromkeys([*given, *(text for text in own if isinstance(text, str))]))

@@ -1,0 +1,89 @@
+"""The sensors on the head, with the bad ones named."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from markupsafe import Markup
+from mne.transforms import apply_trans
+
+from ..anatomy.electrodes import sensor_positions
+from ..estimators.shared.located import LocatedComponents
+from ..inputs.channels import Instance
+from . import page
+from .figures import Marker, View, brain_figure
+from .findings import Findings
+from .meshes import BRAIN, SCALP, template_scalp
+
+_CENTRE = np.array([0.0, -18.0, 0.0])  # MNI; level with the electrodes around the head
+_COLOURS = {"eeg": "#1f6fb2", "mag": "#0f8a6c", "grad": "#0f8a6c"}
+_BAD = "#c1272d"
+_MOST_NAMED = 12
+_VIEWS = tuple(View(side, side.capitalize()) for side in ("left", "front", "top", "right"))
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """A model's channels. Positions are in the page's frame (mm), and NaN if unknown."""
+
+    names: list[str]
+    types: np.ndarray
+    positions: np.ndarray
+    directions: np.ndarray  # from the middle of the head
+    used: np.ndarray
+
+    @classmethod
+    def of(cls, model: LocatedComponents, findings: Findings) -> "Sensors":
+        """Describe the channels that ``model`` was fitted on."""
+        info = model.info_
+        types = np.array(info.get_channel_types())
+        points = sensor_positions(info, np.arange(len(types)))
+        if info["dev_head_t"] is not None:
+            points[types != "eeg"] = apply_trans(info["dev_head_t"], points[types != "eeg"])
+        positions = apply_trans(findings.to_page, points)
+        centre = _CENTRE if findings.in_mni else np.array([0.0, 0.0, 40.0])
+        used = ~np.isin(info["ch_names"], info["bads"])
+        return cls(list(info["ch_names"]), types, positions, positions - centre, used)
+
+
+def sensors_section(
+    model: LocatedComponents, inst: Instance, sensors: Sensors, findings: Findings
+) -> list[Markup]:
+    """Return the bad sensors by name, and all sensors on the head."""
+    picks = mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False, exclude=())
+    names = [inst.ch_names[pick] for pick in picks]
+    marked = {name: "marked as bad" for name in names if name in inst.info["bads"]}
+    bad = marked | model.bad_sensors_
+    listed = ", ".join(f"{name} ({reason})" for name, reason in bad.items())
+    text = f"Bad sensors: {listed}." if bad else "No sensor was marked as bad."
+    if not bad and model.find_bad_sensors:
+        text = "No sensor was marked as bad, or found to be flat, very noisy or bridged."
+    return [page.paragraph(text), _figure(sensors, bad, findings.in_mni)]
+
+
+def _figure(sensors: Sensors, bad: dict[str, str], on_template: bool) -> Markup:
+    """Return the sensors on the template's scalp, or around the brain of another head."""
+    markers = [
+        Marker(
+            position,
+            _BAD if name in bad else _COLOURS[kind],
+            size=(3.2 if len(sensors.names) < 100 else 2.2) + (name in bad),
+            note=name if name in bad and len(bad) <= _MOST_NAMED else "",
+            title=f"{name}: {bad[name]}" if name in bad else name,
+        )
+        for name, kind, position in zip(
+            sensors.names, sensors.types, sensors.positions, strict=True
+        )
+    ]
+    markers.sort(key=lambda marker: marker.colour == _BAD)
+    legend = {"EEG" if kind == "eeg" else "MEG": _COLOURS[kind] for kind in sensors.types}
+    figure = brain_figure(
+        SCALP if on_template else BRAIN,
+        "The sensors on the head",
+        markers,
+        views=_VIEWS,
+        legend=legend | ({"Bad": _BAD} if bad else {}),
+        room="page",
+        solid=on_template,
+    )
+    return template_scalp() + figure if on_template else figure
