@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
@@ -19,7 +20,6 @@ _HELP = (
     "Choose a row or a marker; the arrow keys move between rows. Click a title to sort. A region "
     "is only the most likely one: read it with its probability and the radius."
 )
-_NOT_PLACED = "Not taken for a brain source, so it gets no position."
 
 
 def first_screen(
@@ -54,7 +54,7 @@ def first_screen(
         spectrum, in_time = activity.get(index) or (Markup(), _not_picked())
         place = [] if row["artifact"] else [places.of_source(index)]
         parts = [*place, page.row(*scalps[index], spectrum), in_time]
-        title, lines = _title(row), _lines(row, findings, index in model.exclude)
+        title, lines = _title(row), _lines(index, row, places)
         cards.append(page.card(index, row["name"], title, lines, parts, not row["artifact"]))
     screen = page.explorer(findings.headline, findings.remark, warnings, overview, cards)
     return screen + places.meshes()
@@ -77,29 +77,23 @@ def _title(row: pd.Series) -> str:
     return row["place"] if pd.notna(row["place"]) else "Brain source"
 
 
-def _lines(row: pd.Series, findings: Findings, is_excluded: bool) -> list[str]:
-    """Return what is known of a component, in a line on its place and one on the rest."""
+def _known(*facts: tuple[str, float]) -> list[str]:
+    """Fill in the facts that have a value. A line breaks between facts, and not in one."""
+    return [text.format(value).replace(" ", "\xa0") for text, value in facts if pd.notna(value)]
 
-    def known(*facts: tuple[str, float]) -> list[str]:
-        filled = (text.format(value) for text, value in facts if pd.notna(value))
-        return [text.replace(" ", "\N{NO-BREAK SPACE}") for text in filled]
 
-    origin = "Brain" if not row["artifact"] else "Probability"
-    rest = known(
-        (origin + " {:.0f} %", row["origin_percent"]),
-        ("peak {:.1f} Hz", row["peak_frequency"]),
-        ("variance {:.1f} %", row["variance_percent"]),
-        ("stability {:.2f}", row["stability"]),
-    )
+def _lines(index: int, row: pd.Series, places: Places) -> list[str]:
+    """Return what is known of a component besides what its row says."""
+    excluded = ["in exclude"] * (index in places.model.exclude)
     if row["artifact"]:
-        return [_NOT_PLACED, " · ".join(rest + ["in exclude"] * is_excluded)]
-    # A voxel-ICA component is built from its position's field, so it always fits.
-    rest += [] if "position" in row else known(("fit {:.0f} %", 100 * row["gof"]))
+        sure = _known(("Probability {:.0f} %", row["origin_percent"]))
+        return [" · ".join([*sure, "no position is given", *excluded])]
     position = ", ".join(str(round(row[f"at_{axis}"])) for axis in "xyz").replace("-", "−")
-    place = known(
-        ("95 % within {:.0f} mm", row["radius"]), ("region {:.0f} %", row["region_percent"])
+    facts = _known(
+        ("radius {:.0f} mm", row["radius"]),
+        # A voxel-ICA component is built from its position's field, so it always fits.
+        ("fit {:.0f} %", np.nan if "position" in row else 100 * row["gof"]),
+        ("brain {:.0f} %", row["origin_percent"]),
     )
-    return [
-        " · ".join([f"{findings.frame} {position} mm", *place]),
-        " · ".join(rest + ["in exclude"] * is_excluded),
-    ]
+    first = " · ".join([f"{places.findings.frame} {position} mm", *facts, *excluded])
+    return [line for line in (first, places.likeliest_regions(index)) if line]

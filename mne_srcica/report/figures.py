@@ -11,7 +11,8 @@ from markupsafe import Markup
 from .page import render
 
 WARM = ("#fed976", "#fd8d3c", "#bd0026")  # as in assets/drawing.js
-_CREDIBLE = dict(zip(("50 %", "80 %", "95 %"), WARM[::-1], strict=True))
+CREDIBLE_LEVELS = (0.5, 0.8, 0.95)  # as in assets/brain.js
+CREDIBLE = {f"{100 * p:.0f} %": c for p, c in zip(CREDIBLE_LEVELS, WARM[::-1], strict=True)}
 _LETTERS = {"page": 90, "wide": 56, "card": 42}  # a brain figure's width over its labels' size
 
 
@@ -104,6 +105,15 @@ def brain_figure(
     return figure("brain", label, content, caption, legend)
 
 
+def more_likely(probability: np.ndarray, sizes: np.ndarray | float = 1.0) -> np.ndarray:
+    """Return, for each place, the probability of the places that are more likely for their size."""
+    order = np.argsort(-probability / np.where(np.greater(sizes, 0), sizes, np.inf))
+    shares = probability[order] / probability.sum()
+    before = np.empty(len(order))
+    before[order] = np.cumsum(shares) - shares
+    return before
+
+
 def probability_figure(
     mesh: str, probability: np.ndarray, areas: np.ndarray, position: Sequence[float]
 ) -> Markup:
@@ -111,18 +121,14 @@ def probability_figure(
 
     The views are those that face ``position`` (mm).
     """
-    order = np.argsort(-probability / np.where(areas > 0, areas, np.inf))
-    shares = probability[order] / probability.sum()
-    more_likely = np.empty(len(order))
-    more_likely[order] = np.cumsum(shares) - shares / 2
     return brain_figure(
         mesh,
         "Where the source's centre lies on the cortex",
         views=_facing(*position),
         caption="The centre lies here with",
-        legend=_CREDIBLE,
+        legend=CREDIBLE,
         room="card",
-        values=pack(more_likely),
+        values=pack(more_likely(probability, areas)),
         solid=True,
     )
 

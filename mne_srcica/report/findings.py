@@ -69,23 +69,22 @@ class Findings:
         That of ``get_peaks``, with the columns that people read. Only a brain source has a place.
     to_page : array, shape (4, 4)
         From the head frame to millimetres in MNI space, or else in the head frame.
-    in_mni, on_cortex : bool
+    in_mni : bool
     """
 
     table: pd.DataFrame
     to_page: np.ndarray
     in_mni: bool
-    on_cortex: bool
 
     @classmethod
     def of(cls, model: LocatedComponents) -> "Findings":
         """Gather the results of a fitted model."""
-        on_cortex, head = "cortex" in model._peaks, model._head
-        with log_level("error"):
-            table = model.get_peaks("cortex" if on_cortex else "dipole")
+        head = model._head
         in_mni = head.mri_to_mni is not None
+        with log_level("error"):
+            table = model.get_peaks(model._leading)
         to_page = head.head_to_mni if in_mni else METRES_TO_MM
-        return cls(_readable(table, to_page), to_page, in_mni, on_cortex)
+        return cls(_readable(table, to_page), to_page, in_mni)
 
     @property
     def sources(self) -> pd.DataFrame:
@@ -130,7 +129,7 @@ class Findings:
 
 def _readable(table: pd.DataFrame, to_page: np.ndarray) -> pd.DataFrame:
     """Add the columns that people read; those that a model lacks are empty."""
-    optional = ["radius", "region_probability", "origin_probability", "peak_frequency", "extent"]
+    optional = ["radius", "region_probability", "origin_probability", "peak_frequency"]
     optional += ["pair_x", "pair_y", "pair_z"]
     table = table.assign(**{name: np.nan for name in optional if name not in table})
     table = table.assign(**{name: False for name in ("bilateral", "deep") if name not in table})

@@ -47,9 +47,13 @@ def gather_warnings(
     """Return the ``given`` warnings, and those that the model holds and they leave out."""
     told = " ".join(given)
     untold = [f"{name} ({why})" for name, why in model.bad_sensors_.items() if name not in told]
+    registration = model._registration
+    doubts = () if registration is None else registration.doubts
+    is_unplaced = registration is not None and registration.basis == "none"
     own = [
+        *(doubt for doubt in doubts if doubt not in told),
         untold and f"Bad sensors, which were kept from disturbing the fit: {', '.join(untold)}.",
-        not findings.in_mni and f"{NO_MNI}.",
+        not (findings.in_mni or is_unplaced) and f"{NO_MNI}.",
         model._origin_probabilities is None
         and "This model was saved by an earlier version. Its positions have no uncertainty, and "
         "noise or a blink may be listed as a brain source. Refit it before you rely on it.",

@@ -4,22 +4,22 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import mne
 import nibabel as nib
 import numpy as np
 from markupsafe import Markup
 from scipy import sparse
 from scipy.spatial import ConvexHull
 
+from ..anatomy.cortex import N_PER_HEMISPHERE
 from ..anatomy.frames import TEMPLATE_SUBJECT
-from ..anatomy.template_files import SCALP_FILE, get_template_subjects_dir
+from ..anatomy.scalp import template_scalp
+from ..anatomy.template_files import get_template_subjects_dir
 from .figures import pack, pack_integers
 from .page import render
 
 BRAIN = "brain"  # to see sources through
 OPENED = "opened"  # the same with its folds opened, to paint values on
 SCALP = "scalp"
-_N_PAINTED = 2562  # points in each hemisphere of the template's cortex
 _SMOOTHING_STEPS = 60
 _PADDING = 5.0  # mm around source points
 
@@ -47,10 +47,10 @@ def _template_brain(folder: Path) -> Markup:
         depths = nib.freesurfer.read_morph_data(folder / f"{hemi}.sulc")
         graph = _neighbours(triangles, len(pial))
         # The finer vertices lie halfway between two of the painted points.
-        between = graph[_N_PAINTED:, :_N_PAINTED].indices.reshape(-1, 2)
-        parents = np.vstack([np.arange(_N_PAINTED).repeat(2).reshape(-1, 2), between])
+        between = graph[N_PER_HEMISPHERE:, :N_PER_HEMISPHERE].indices.reshape(-1, 2)
+        parents = np.vstack([np.arange(N_PER_HEMISPHERE).repeat(2).reshape(-1, 2), between])
         opened = _opened(pial, graph, _SMOOTHING_STEPS)
-        parts.append((pial, triangles + start, depths, parents + side * _N_PAINTED, opened))
+        parts.append((pial, triangles + start, depths, parents + side * N_PER_HEMISPHERE, opened))
         start += len(pial)
     pial, triangles, depths, parents, opened = map(np.concatenate, zip(*parts, strict=True))
     shared = {"n_left": len(parts[0][0]), "tones": pack(0.9 - 0.1 * np.tanh(2.5 * depths))}
@@ -76,11 +76,10 @@ def _opened(positions: np.ndarray, graph: sparse.csr_array, steps: int) -> np.nd
     return positions.min(axis=0) + (smooth - smooth.min(axis=0)) * stretch
 
 
-@cache
-def template_scalp() -> Markup:
+def template_head() -> Markup:
     """Return ``SCALP``, in MNI space."""
-    surface = mne.read_bem_surfaces(SCALP_FILE, verbose="error")[0]
-    return mesh(SCALP, 1000 * surface["rr"], surface["tris"])
+    scalp = template_scalp()
+    return mesh(SCALP, 1000 * scalp.vertices, scalp.triangles)
 
 
 def outline(points: np.ndarray) -> Markup:

@@ -7,6 +7,7 @@ import mne
 
 from .._version import __version__
 from ..anatomy.frames import TEMPLATE_SUBJECT
+from ..core.patches import RADII
 from ..estimators.cortical_mapper import ICACorticalMapper
 from ..estimators.shared.base import describe_channels
 from ..estimators.source_space_ica import SourceSpaceICA
@@ -87,14 +88,20 @@ def _origins(model: Any) -> Iterator[str]:
 
 
 def _head_model(model: Any) -> Iterator[str]:
-    head, source = model._head, "the forward model that was supplied"
-    if model.forward is None:
-        source = "a boundary-element model of the fsaverage template"
-        if "eeg" in model.info_.get_channel_types():
-            source += ", with three layers and an approximated outer skull"
-    elif head.subject == TEMPLATE_SUBJECT:
-        source = "a forward model of the fsaverage template"
+    head, registration = model._head, model._registration
+    source = "the forward model that was supplied"
+    if model.forward is None or head.subject == TEMPLATE_SUBJECT:
+        source = (
+            f"a {'boundary-element' if model.forward is None else 'forward'} model of fsaverage"
+        )
+    if registration is not None and registration.skull_conductivity is not None:
+        source += (
+            " (three layers, with an approximated outer skull and a skull conductivity of "
+            f"{registration.skull_conductivity:g} S/m)"
+        )
     yield f"Lead fields came from {source}, at {len(head.positions):,} {head.src.kind} points."
+    if registration is not None and registration.basis != "other":
+        yield f"The head was {registration.description}."
 
 
 def _maps(model: Any) -> Iterator[str]:
@@ -115,13 +122,29 @@ def _maps(model: Any) -> Iterator[str]:
 
 
 def _positions(model: Any) -> Iterator[str]:
-    if isinstance(model, SourceSpaceICA | ICACorticalMapper):
+    posterior, on_cortex = model._posterior, model._leading == "cortex"
+    if on_cortex:
         yield (
-            "Each was located by the dipole, or symmetric pair of dipoles, that best explained its "
-            "pattern in the metric of the regularised data covariance."
+            "Each source was located at the mean of a posterior over patches of cortex, single "
+            f"and mirrored, with radii of up to {max(RADII):g} mm."
+        )
+        sources = model._peaks["cortex"].query("origin == 'brain'")
+        if deep := int(sources["deep"].sum()):
+            yield f"For {deep}, a deep or cerebellar dipole was more probable, and took its place."
+    elif isinstance(model, SourceSpaceICA | ICACorticalMapper):
+        yield (
+            "Each source was located by the dipole, or symmetric pair of dipoles, that best "
+            "explained its pattern in the metric of the regularised data covariance."
+        )
+    if posterior is not None:
+        errors = ", ".join(f"{error:g}" for error in model._registration.error)
+        yield (
+            f"The 95 % radii include an assumed error of registration, with standard deviations of "
+            f"{errors} mm along x, y and z."
         )
     if model._head.mri_to_mni is not None:
-        yield f"Positions are in MNI305 space, and were named with {_ATLASES['AAL']}."
+        named = "the most probable region of" if on_cortex else "the region at them in"
+        yield f"Positions are in MNI305 space, and were named by {named} {_ATLASES['AAL']}."
 
 
 def selection_text(selector: Any) -> str:

@@ -9,13 +9,27 @@ from markupsafe import Markup
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
+from ..anatomy.cortex import template_cortex
+from ..anatomy.posterior import Posterior
 from ..estimators.shared.located import LocatedComponents
 from . import meshes, page
-from .figures import WARM, Marker, View, brain_figure, pack
+from .figures import (
+    CREDIBLE,
+    CREDIBLE_LEVELS,
+    WARM,
+    Marker,
+    View,
+    brain_figure,
+    more_likely,
+    pack,
+    probability_figure,
+)
 from .findings import BANDS, NO_PEAK, Findings, band_of
 
 _THRESHOLD = 0.7  # of a map's peak, as in plot_maps
-_MOST_POINTS = 400  # of a map
+_MOST_POINTS = 400  # of a cloud
+_N_REGIONS = 3
+_INK = "#1d2733"
 _WHOLE = (View("left", "From the left"), View("top", "Top"), View("back", "Back"))
 
 
@@ -52,11 +66,6 @@ class Places:
         return apply_trans(self.findings.to_page, self.model._head.positions)
 
     @cached_property
-    def _spacing(self) -> float:
-        distances = KDTree(self._points).query(self._points[:: len(self._points) // 200 + 1], 2)[0]
-        return round(float(np.clip(np.median(distances[:, 1]), 4, 16)), 1)
-
-    @cached_property
     def _maps(self) -> np.ndarray:
         return self.model.get_maps().data
 
@@ -87,29 +96,78 @@ class Places:
         )
 
     def of_source(self, index: int) -> Markup:
-        """Return a source's probability on the cortex, if it has one, and its map."""
-        row = self.findings.table.loc[index]
-        return page.tabs({"Map": self._map(index, row)})
+        """Return where a source's centre may lie, if the model can say, and its map."""
+        row, posterior = self.findings.table.loc[index], self.model._posterior
+        panes = {} if posterior is None else {"Position": self._probability(index, row, posterior)}
+        return page.tabs(panes | {"Map": self._map(index, row)})
+
+    def likeliest_regions(self, index: int) -> str:
+        """Return the regions in which a source's centre most likely lies."""
+        if self._regions is None:
+            return ""
+        shares = self._regions.loc[index].nlargest(_N_REGIONS)
+        return ", ".join(f"{name}\xa0{100 * p:.0f}\xa0%" for name, p in shares.items() if p >= 0.05)
+
+    @cached_property
+    def _regions(self) -> pd.DataFrame | None:
+        is_known = self.findings.in_mni and self.model._posterior is not None
+        return self.model.get_region_probabilities() if is_known else None
+
+    @cached_property
+    def _on_template(self) -> np.ndarray:
+        return self.model._on_template().posterior
+
+    def _probability(self, index: int, row: pd.Series, posterior: Posterior) -> Markup:
+        if self.findings.in_mni and not posterior.deep[index]:
+            position, areas = row[["at_x", "at_y", "at_z"]].tolist(), template_cortex().areas
+            return probability_figure(meshes.OPENED, self._on_template[:, index], areas, position)
+        shares = more_likely(posterior.believed[:, index])
+        kept = np.flatnonzero(shares < CREDIBLE_LEVELS[-1])
+        points = apply_trans(self.findings.to_page, posterior.positions[kept])
+        steps = 1 - np.digitize(shares[kept], CREDIBLE_LEVELS) / 2
+        return _cloud_figure(index, row, points, steps, "The centre lies here with", CREDIBLE)
 
     def _map(self, index: int, row: pd.Series) -> Markup:
         shares = self._maps[:, index] / (self._maps[:, index].max() or 1)
-        points = np.argsort(-shares)[:_MOST_POINTS]
-        points = points[shares[points] >= _THRESHOLD]
-        # Where too many points pass the threshold, it rises, and the legend says so.
-        lowest = shares[points[-1]] if len(points) == _MOST_POINTS else _THRESHOLD
-        cloud = {
-            "positions": pack(self._points[points]),
-            "values": pack((shares[points] - lowest) / (1 - lowest or 1)),
-            "spacing": self._spacing,
-        }
-        markers = [replace(m, key="", label="", colour="#1d2733") for m in _markers(index, row, 3)]
-        return brain_figure(
-            meshes.BRAIN,
-            "The component's map and its position",
-            markers,
-            views=_WHOLE,
-            caption="Position (dot), and map from",
-            legend={f"{100 * lowest:.0f} %": WARM[0], "to its peak": WARM[-1]},
-            room="card",
-            cloud=cloud,
-        )
+        kept = shares >= _THRESHOLD
+        values = (shares[kept] - _THRESHOLD) / (1 - _THRESHOLD)
+        legend = {f"{100 * _THRESHOLD:.0f} %": WARM[0], "to its peak": WARM[-1]}
+        return _cloud_figure(index, row, self._points[kept], values, "The map from", legend)
+
+
+def _cloud_figure(
+    index: int,
+    row: pd.Series,
+    points: np.ndarray,
+    values: np.ndarray,
+    caption: str,
+    legend: dict[str, str],
+) -> Markup:
+    """Return ``values``, from 0 to 1, seen through the brain, with the source's position."""
+    order = np.argsort(-values, kind="stable")
+    spacing = 8.0
+    if len(points) > 1:
+        spacing = np.clip(np.median(KDTree(points).query(points, 2)[0][:, 1]), 5, 16)
+    # Of many points, the largest in each cell stands for the others.
+    while len(kept := order[_one_per_cell(points[order], spacing * 0.9)]) > _MOST_POINTS:
+        spacing *= 1.15
+    cloud = {
+        "positions": pack(points[kept]),
+        "values": pack(values[kept]),
+        "spacing": round(float(spacing), 1),
+    }
+    markers = [replace(m, key="", label="", colour=_INK) for m in _markers(index, row, 3)]
+    return brain_figure(
+        meshes.BRAIN,
+        f"{caption}, seen through the brain",
+        markers,
+        views=_WHOLE,
+        caption=caption,
+        legend=legend,
+        room="card",
+        cloud=cloud,
+    )
+
+
+def _one_per_cell(points: np.ndarray, size: float) -> np.ndarray:
+    return np.unique(np.floor(points / size), axis=0, return_index=True)[1]

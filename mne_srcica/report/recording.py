@@ -87,7 +87,7 @@ def make_report(
         sensors, warnings = Sensors.of(model, findings), gather_warnings(model, findings, warnings)
         screen = first_screen(model, inst, findings, sensors, indices, warnings)
         page.add_section(report, "Brain sources", screen)
-        page.add_section(report, "Sensors", *sensors_section(model, inst, sensors, findings))
+        page.add_section(report, "Sensors", *sensors_section(model, inst, sensors))
         if selector is None:
             add_default_selection(report, model, findings)
         else:

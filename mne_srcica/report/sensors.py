@@ -8,12 +8,13 @@ from markupsafe import Markup
 from mne.transforms import apply_trans
 
 from ..anatomy.electrodes import sensor_positions
+from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance
 from . import page
 from .figures import Marker, View, brain_figure
 from .findings import Findings
-from .meshes import BRAIN, SCALP, template_scalp
+from .meshes import BRAIN, SCALP, template_head
 
 _CENTRE = np.array([0.0, -18.0, 0.0])  # MNI; level with the electrodes around the head
 _COLOURS = {"eeg": "#1f6fb2", "mag": "#0f8a6c", "grad": "#0f8a6c"}
@@ -37,18 +38,20 @@ class Sensors:
         """Describe the channels that ``model`` was fitted on."""
         info = model.info_
         types = np.array(info.get_channel_types())
-        points = sensor_positions(info, np.arange(len(types)))
-        if info["dev_head_t"] is not None:
-            points[types != "eeg"] = apply_trans(info["dev_head_t"], points[types != "eeg"])
+        if model._registration is not None:
+            placed = model._registration.sensors
+            points = np.array([placed.get(name, [np.nan] * 3) for name in info["ch_names"]])
+        else:
+            points = sensor_positions(info, np.arange(len(types)))
+            if info["dev_head_t"] is not None:
+                points[types != "eeg"] = apply_trans(info["dev_head_t"], points[types != "eeg"])
         positions = apply_trans(findings.to_page, points)
         centre = _CENTRE if findings.in_mni else np.array([0.0, 0.0, 40.0])
         used = ~np.isin(info["ch_names"], info["bads"])
         return cls(list(info["ch_names"]), types, positions, positions - centre, used)
 
 
-def sensors_section(
-    model: LocatedComponents, inst: Instance, sensors: Sensors, findings: Findings
-) -> list[Markup]:
+def sensors_section(model: LocatedComponents, inst: Instance, sensors: Sensors) -> list[Markup]:
     """Return the bad sensors by name, and all sensors on the head."""
     picks = mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False, exclude=())
     names = [inst.ch_names[pick] for pick in picks]
@@ -58,7 +61,9 @@ def sensors_section(
     text = f"Bad sensors: {listed}." if bad else "No sensor was marked as bad."
     if not bad and model.find_bad_sensors:
         text = "No sensor was marked as bad, or found to be flat, very noisy or bridged."
-    return [page.paragraph(text), _figure(sensors, bad, findings.in_mni)]
+    if model._registration is not None:
+        text = f"The head model is {model._registration.description}. {text}"
+    return [page.paragraph(text), _figure(sensors, bad, model._head.subject == TEMPLATE_SUBJECT)]
 
 
 def _figure(sensors: Sensors, bad: dict[str, str], on_template: bool) -> Markup:
@@ -82,8 +87,9 @@ def _figure(sensors: Sensors, bad: dict[str, str], on_template: bool) -> Markup:
         "The sensors on the head",
         markers,
         views=_VIEWS,
+        caption="" if on_template else "Around the brain, since the model holds no scalp.",
         legend=legend | ({"Bad": _BAD} if bad else {}),
         room="page",
         solid=on_template,
     )
-    return template_scalp() + figure if on_template else figure
+    return template_head() + figure if on_template else figure
