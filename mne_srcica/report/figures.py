@@ -125,7 +125,7 @@ def probability_figure(
         mesh,
         "Where the source's centre lies on the cortex",
         views=_facing(*position),
-        caption="The centre lies here with",
+        caption="Probability:",
         legend=CREDIBLE,
         room="card",
         values=pack(more_likely(probability, areas)),

@@ -41,6 +41,7 @@ _PLACE = (
     Column("region_percent", "Prob.", "{:.0f}", "%", "That the centre lies in the region", True),
 )
 _RADIUS = Column("radius", "Radius", "{:.0f}", "mm", "Holds the centre with a probability of 95 %")
+SOURCE_COLUMNS = (_NAME, *_PLACE, _RADIUS, *_ACTIVITY)
 OTHER_COLUMNS = (
     _NAME,
     Column("origin", "Origin", meaning="What explains the component best"),
@@ -102,13 +103,6 @@ class Findings:
         return "MNI" if self.in_mni else "Head"
 
     @property
-    def columns(self) -> list[Column]:
-        """The short table's columns."""
-        axes = (Column(f"at_{axis}", axis, "{:.0f}", "mm") for axis in "yz")
-        first = Column("at_x", f"{self.frame} x", "{:.0f}", "mm")
-        return [_NAME, *_PLACE, first, *axes, _RADIUS, *_ACTIVITY]
-
-    @property
     def headline(self) -> str:
         """The number of brain sources."""
         count = len(self.sources)
@@ -148,7 +142,9 @@ def _readable(table: pd.DataFrame, to_page: np.ndarray) -> pd.DataFrame:
 
 
 def sources_text(model: LocatedComponents) -> str:
-    """Return the report's headline and its short table of brain sources, as plain text."""
+    """Return the report's headline and its short table of brain sources, with their positions."""
     findings = Findings.of(model)
-    table = text_table(findings.sources, findings.columns)
+    titles = {"at_x": f"{findings.frame} x", "at_y": "y", "at_z": "z"}
+    position = [Column(name, title, "{:.0f}", "mm") for name, title in titles.items()]
+    table = text_table(findings.sources, [*SOURCE_COLUMNS, *position])
     return f"{findings.headline} {findings.remark}\n{table}".strip()

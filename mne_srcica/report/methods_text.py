@@ -91,9 +91,8 @@ def _head_model(model: Any) -> Iterator[str]:
     head, registration = model._head, model._registration
     source = "the forward model that was supplied"
     if model.forward is None or head.subject == TEMPLATE_SUBJECT:
-        source = (
-            f"a {'boundary-element' if model.forward is None else 'forward'} model of fsaverage"
-        )
+        kind = "boundary-element" if model.forward is None else "forward"
+        source = f"a {kind} model of the fsaverage template"
     if registration is not None and registration.skull_conductivity is not None:
         source += (
             " (three layers, with an approximated outer skull and a skull conductivity of "

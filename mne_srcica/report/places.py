@@ -125,14 +125,14 @@ class Places:
         kept = np.flatnonzero(shares < CREDIBLE_LEVELS[-1])
         points = apply_trans(self.findings.to_page, posterior.positions[kept])
         steps = 1 - np.digitize(shares[kept], CREDIBLE_LEVELS) / 2
-        return _cloud_figure(index, row, points, steps, "The centre lies here with", CREDIBLE)
+        return _cloud_figure(index, row, points, steps, "Probability:", CREDIBLE)
 
     def _map(self, index: int, row: pd.Series) -> Markup:
         shares = self._maps[:, index] / (self._maps[:, index].max() or 1)
         kept = shares >= _THRESHOLD
         values = (shares[kept] - _THRESHOLD) / (1 - _THRESHOLD)
-        legend = {f"{100 * _THRESHOLD:.0f} %": WARM[0], "to its peak": WARM[-1]}
-        return _cloud_figure(index, row, self._points[kept], values, "The map from", legend)
+        legend = {f"{100 * _THRESHOLD:.0f} %": WARM[0], "100 %": WARM[-1]}
+        return _cloud_figure(index, row, self._points[kept], values, "Of its peak:", legend)
 
 
 def _cloud_figure(
@@ -159,7 +159,7 @@ def _cloud_figure(
     markers = [replace(m, key="", label="", colour=_INK) for m in _markers(index, row, 3)]
     return brain_figure(
         meshes.BRAIN,
-        f"{caption}, seen through the brain",
+        f"{row['name']}, seen through the brain",
         markers,
         views=_WHOLE,
         caption=caption,
