@@ -93,6 +93,8 @@ def _courses(reader: _Reader) -> Iterator[Markup]:
     inst, sfreq = reader.samples.inst, reader.samples.sfreq
     decim = max(int(sfreq / (3.5 * inst.info["lowpass"])), 1)
     length = min(round(_EXCERPT_SECONDS * sfreq / decim), _EXCERPT_SAMPLES)
+    if len(inst.times) < 1.5 * length * decim:
+        length = len(inst.times)
     count = min(_BUDGET // (len(reader.filters) * length), _MOST_EXCERPTS)
     pieces = reader.spread(length * decim, count)
     excerpts = [reader.read(piece, decim) for piece in pieces]

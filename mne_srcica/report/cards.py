@@ -10,7 +10,7 @@ from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance
 from . import page
 from .activity import activity_figures
-from .findings import ORIGINS, OTHER_COLUMNS, SOURCE_COLUMNS, Findings, band_of, counted
+from .findings import ORIGINS, OTHER_COLUMNS, Findings, band_of, counted
 from .places import Places, colour_of
 from .scalp_maps import scalp_figures
 from .sensors import Sensors
@@ -36,7 +36,7 @@ def first_screen(
     if len(sources):
         short = table(
             sources,
-            SOURCE_COLUMNS,
+            findings.columns(with_position=not findings.in_mni),
             choose=True,
             colours={index: colour_of(row) for index, row in sources.iterrows()},
             words={index: _words(row) for index, row in sources.iterrows()},

@@ -29,6 +29,7 @@ BANDS = {
     "gamma": (np.inf, "#b3276b"),
 }
 NO_PEAK = "#66707c"
+_VAGUE = 50.0  # mm; a wider radius spans several lobes
 
 _NAME = Column("name", "Component")
 _ACTIVITY = (
@@ -41,7 +42,6 @@ _PLACE = (
     Column("region_percent", "Prob.", "{:.0f}", "%", "That the centre lies in the region", True),
 )
 _RADIUS = Column("radius", "Radius", "{:.0f}", "mm", "Holds the centre with a probability of 95 %")
-SOURCE_COLUMNS = (_NAME, *_PLACE, _RADIUS, *_ACTIVITY)
 OTHER_COLUMNS = (
     _NAME,
     Column("origin", "Origin", meaning="What explains the component best"),
@@ -102,6 +102,12 @@ class Findings:
         """The name of the page's frame."""
         return "MNI" if self.in_mni else "Head"
 
+    def columns(self, with_position: bool) -> list[Column]:
+        """Return the short table's columns."""
+        titles = {"at_x": f"{self.frame} x", "at_y": "y", "at_z": "z"}
+        position = [Column(name, title, "{:.0f}", "mm") for name, title in titles.items()]
+        return [_NAME, *_PLACE, *position * with_position, _RADIUS, *_ACTIVITY]
+
     @property
     def headline(self) -> str:
         """The number of brain sources."""
@@ -130,7 +136,12 @@ def _readable(table: pd.DataFrame, to_page: np.ndarray) -> pd.DataFrame:
     for ours, theirs in (("at_", ""), ("mirror_", "pair_")):
         points = table[[f"{theirs}{axis}" for axis in "xyz"]].to_numpy(float)
         table[[f"{ours}{axis}" for axis in "xyz"]] = points @ to_page[:3, :3].T + to_page[:3, 3]
-    marks = np.where(table["bilateral"], " + mirror", "") + np.where(table["deep"], " (deep)", "")
+    notes = {
+        " + mirror": table["bilateral"],
+        " (deep)": table["deep"],
+        " (poorly located)": table["radius"] > _VAGUE,
+    }
+    marks = sum((np.where(holds, note, "") for note, holds in notes.items()), np.str_(""))
     named = table["region"].notna() & ~table["artifact"]
     return table.assign(
         name=[f"ICA{index:03d}" for index in table.index],
@@ -144,7 +155,5 @@ def _readable(table: pd.DataFrame, to_page: np.ndarray) -> pd.DataFrame:
 def sources_text(model: LocatedComponents) -> str:
     """Return the report's headline and its short table of brain sources, with their positions."""
     findings = Findings.of(model)
-    titles = {"at_x": f"{findings.frame} x", "at_y": "y", "at_z": "z"}
-    position = [Column(name, title, "{:.0f}", "mm") for name, title in titles.items()]
-    table = text_table(findings.sources, [*SOURCE_COLUMNS, *position])
+    table = text_table(findings.sources, findings.columns(with_position=True))
     return f"{findings.headline} {findings.remark}\n{table}".strip()

@@ -1,16 +1,16 @@
 """What was done to a recording, and what a reader should be warned of."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
 import mne
 
 from ..anatomy.head import NO_MNI
-from ..estimators.shared.base import describe_channels
 from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance
 from .findings import Findings
-from .methods_text import describe_band
+from .methods_text import describe_band, describe_sensors
 
 
 def history(model: LocatedComponents, inst: Instance) -> list[str]:
@@ -29,7 +29,7 @@ def history(model: LocatedComponents, inst: Instance) -> list[str]:
         else "whitened by the noise covariance"
     )
     steps = [
-        f"The fit used {model.n_samples_:,} samples of {describe_channels(info)} channels at "
+        f"The fit used {model.n_samples_:,} samples of {describe_sensors(info)} at "
         f"{info['sfreq']:g} Hz, {describe_band(info)}.",
         unused and f"Left out as bad, flat, not picked or not in the forward: {', '.join(unused)}.",
         counts and "Annotations: " + ", ".join(f"{text} ({n})" for text, n in counts.items()) + ".",
@@ -46,7 +46,11 @@ def gather_warnings(
 ) -> list[str]:
     """Return the ``given`` warnings, and those that the model holds and they leave out."""
     told = " ".join(given)
-    untold = [f"{name} ({why})" for name, why in model.bad_sensors_.items() if name not in told]
+    untold = [
+        f"{name} ({reason})"
+        for name, reason in model.bad_sensors_.items()
+        if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", told)
+    ]
     registration = model._registration
     doubts = () if registration is None else registration.doubts
     is_unplaced = registration is not None and registration.basis == "none"

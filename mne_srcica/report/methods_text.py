@@ -1,5 +1,6 @@
 """A methods paragraph for a fitted decomposition, with its references."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,6 @@ from .._version import __version__
 from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..core.patches import RADII
 from ..estimators.cortical_mapper import ICACorticalMapper
-from ..estimators.shared.base import describe_channels
 from ..estimators.source_space_ica import SourceSpaceICA
 from .findings import counted
 from .provenance import cited_in
@@ -36,6 +36,15 @@ def methods_text(model: Any, selector: Any) -> tuple[str, list[str]]:
     return paragraph, cited_in(paragraph)
 
 
+def describe_sensors(info: mne.Info) -> str:
+    """Return a text such as ``"204 planar gradiometers, 60 EEG electrodes"``."""
+    counts = Counter(info.get_channel_types())
+    # MNE types axial gradiometers as magnetometers.
+    names = {"eeg": "EEG electrode", "grad": "planar gradiometer", "mag": "MEG sensor"}
+    names["mag"] = "magnetometer" if "grad" in counts else names["mag"]
+    return ", ".join(counted(count, names.get(kind, kind)) for kind, count in counts.items())
+
+
 def describe_band(info: mne.Info) -> str:
     """Return the band that the data span."""
     low, high = info["highpass"], info["lowpass"]
@@ -50,8 +59,7 @@ def _separation(model: Any) -> Iterator[str]:
     ours = f"mne-srcica {__version__}" if is_current else "an earlier version of mne-srcica"
     software = f"{ours} and MNE-Python (Gramfort et al. 2014)"
     recording = (
-        f"The recording ({describe_channels(info)} channels at {info['sfreq']:g} Hz, "
-        f"{describe_band(info)})"
+        f"The recording ({describe_sensors(info)} at {info['sfreq']:g} Hz, {describe_band(info)})"
     )
     components, method = counted(model.n_components_, "component"), _SEPARATIONS.get(name, name)
     if getattr(model, "ica", None) is None:
@@ -100,7 +108,7 @@ def _head_model(model: Any) -> Iterator[str]:
         )
     yield f"Lead fields came from {source}, at {len(head.positions):,} {head.src.kind} points."
     if registration is not None and registration.basis != "other":
-        yield f"The head was {registration.description}."
+        yield f"They were computed in {registration.description}."
 
 
 def _maps(model: Any) -> Iterator[str]:

@@ -88,7 +88,7 @@ def _figure(sensors: Sensors, bad: dict[str, str], on_template: bool) -> Markup:
         markers,
         views=_VIEWS,
         caption="" if on_template else "Around the brain, since the model holds no scalp.",
-        legend=legend | ({"Bad": _BAD} if bad else {}),
+        legend=legend | ({"Bad": _BAD} if set(bad) & set(sensors.names) else {}),
         room="page",
         solid=on_template,
     )

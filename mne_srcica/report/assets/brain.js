@@ -71,9 +71,9 @@ function drawCloud(sheet, view, cloud) {
   });
 }
 
-function drawMarker(sheet, view, marker) {
+function drawMarker(layer, view, marker) {
   const [x, y] = [marker.at[0] + view.dx, marker.at[1] + view.dy];
-  const group = sheet.add("g", { class: "srcica-marker", transform: `translate(${x} ${y})` });
+  const group = add(layer, "g", { class: "srcica-marker", transform: `translate(${x} ${y})` });
   group.style.color = marker.colour;
   if (marker.key) group.dataset.key = marker.key;
   add(group, "title", {}, marker.title);
@@ -97,6 +97,11 @@ PAINTERS.brain = (figure, data) => {
     [...(SIDES[view.direction] ?? "")].forEach((side, index) =>
       sheet.add("text", { x: index ? right - 6 : left + 6, y, class: "srcica-axis" }, side),
     );
-    for (const marker of view.markers) drawMarker(sheet, view, marker);
+    // A wide ring ends at the edge of its view.
+    const box = { x: left - MARGIN, y: 0, width: right - left + 2 * MARGIN, height };
+    const clipped = { ...box, viewBox: Object.values(box).join(" ") };
+    const hasRings = view.markers.some((marker) => marker.radius);
+    const layer = hasRings ? sheet.add("svg", clipped) : sheet.add("g");
+    for (const marker of view.markers) drawMarker(layer, view, marker);
   }
 };

@@ -96,7 +96,7 @@ class Image3D {
     const rows = y.map((value) => (value - top) * PIXELS_PER_MM);
     for (let t = 0; t < mesh.triangles.length; t += 3) {
       const side = mesh.triangles[t] < mesh.nLeft ? "L" : "R";
-      if (!hemisphere || side === hemisphere) this.#fill(t, columns, rows, z);
+      if (!hemisphere || !mesh.nLeft || side === hemisphere) this.#fill(t, columns, rows, z);
     }
     const [nx, ny, nz] = [0, 1, 2].map((index) => along(mesh.normals, index));
     const light = mesh.tones.map((tone, v) => {
