@@ -141,7 +141,7 @@ def _readable(table: pd.DataFrame, to_page: np.ndarray) -> pd.DataFrame:
         " (deep)": table["deep"],
         " (poorly located)": table["radius"] > _VAGUE,
     }
-    marks = sum((np.where(holds, note, "") for note, holds in notes.items()), np.str_(""))
+    marks = ["".join(note for note, holds in notes.items() if holds[row]) for row in table.index]
     named = table["region"].notna() & ~table["artifact"]
     return table.assign(
         name=[f"ICA{index:03d}" for index in table.index],
