@@ -11,10 +11,21 @@ from ..anatomy.head import Head
 from ..core.memory import require_memory
 from ..core.whitening import projector
 from .channels import Instance, channel_types, match_channels, pick_info, projection_vectors
-from .recording import Samples, trial_array
+from .recording import Samples, loaded, trial_array
 from .segments import Segment, find_segments
 
 _ZERO_MEAN = 1e-5  # of the data's size; float32 storage leaves about 1e-7
+
+
+def in_step(inst: Any) -> Instance:
+    """Return the recording, loaded, with the trials that ``inst`` itself lists from now on.
+
+    Unloaded Epochs learn which trials they reject only when read. As with MNE's ICA, the caller's
+    object drops them too, so that its events and metadata match the result.
+    """
+    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+        inst.drop_bad(verbose="error")
+    return loaded(inst)
 
 
 def filtered(inst: Instance, fitted: mne.Info, filters: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 from mne.preprocessing import ICA
 
 from ..core.whitening import projector, type_scales
-from .channels import channel_types, projection_vectors
+from .channels import Instance, channel_types, projection_vectors
+from .instances import patterns_for
+from .recording import loaded
 
 _FIT_PARAMS = {"picard": {"ortho": False, "extended": True}, "infomax": {"extended": True}}
 
@@ -36,14 +38,32 @@ def from_mne_ica(ica: ICA) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return filters, (colourer @ ica.get_components()).T, mean
 
 
+class ConvertedICA(ICA):
+    """An MNE ICA whose ``apply`` follows a reference or projectors applied since the fit.
+
+    No single matrix serves a recording both before and after that, so the patterns are adapted to
+    each. Its own, which a saved file holds, are those with every projector applied.
+    """
+
+    _as_fitted: tuple[np.ndarray, np.ndarray, np.ndarray]  # filters, patterns and mean
+
+    def apply(self, inst: Instance, *args: Any, **kwargs: Any) -> Instance:
+        """Remove components in place, as :meth:`mne.preprocessing.ICA.apply`."""
+        filters, patterns, mean = self._as_fitted
+        adapted = self.copy()
+        # After a refit or any other change, the matrices are the user's own.
+        is_ours = self.n_components_ == len(filters) and np.allclose(
+            from_mne_ica(self)[0] @ patterns.T, np.eye(len(filters)), atol=1e-4
+        )
+        if is_ours and isinstance(inst, Instance) and set(self.ch_names) <= set(inst.ch_names):
+            _set_matrices(adapted, filters, patterns_for(loaded(inst), self.info, patterns), mean)
+        return ICA.apply(adapted, inst, *args, **kwargs)
+
+
 def to_mne_ica(
     info: mne.Info, filters: np.ndarray, patterns: np.ndarray, mean: np.ndarray, method: str
 ) -> ICA:
-    """Return an ICA with these filters and patterns (components, channels).
-
-    MNE's filters and patterns span the same directions after pre-whitening, and ours need not.
-    The pre-whitener ``K = A F + (I − A A⁺)`` bridges that: ``K A = A`` and ``A⁺ K = F``.
-    """
+    """Return an ICA with these filters and patterns (components, channels)."""
     count, n_channels = filters.shape
     if count < 2 or not np.allclose(filters @ patterns.T, np.eye(count), atol=1e-4):
         raise ValueError(
@@ -53,9 +73,22 @@ def to_mne_ica(
     # Fitting noise for one step gives a complete ICA through public calls alone.
     noise = np.random.default_rng(0).standard_normal((n_channels, 2 * n_channels + 20))
     with mne.use_log_level("error"):
-        ica = ICA(count, method="infomax", max_iter=1, rng=0)
+        ica = ConvertedICA(count, method="infomax", max_iter=1, rng=0)
         ica.fit(mne.io.RawArray(noise, info), picks=np.arange(n_channels))
+    projected = patterns @ projector(projection_vectors(info["projs"], info["ch_names"]))
+    _set_matrices(ica, filters, projected, mean)
+    ica._as_fitted = (filters, patterns, mean)
+    ica.method, ica.fit_params = method, dict(_FIT_PARAMS.get(method, {}))
+    return ica
 
+
+def _set_matrices(ica: ICA, filters: np.ndarray, patterns: np.ndarray, mean: np.ndarray) -> None:
+    """Store filters and patterns in MNE's terms.
+
+    MNE's filters and patterns span the same directions after pre-whitening, and ours need not.
+    The pre-whitener ``K = A F + (I − A A⁺)`` bridges that: ``K A = A`` and ``A⁺ K = F``.
+    """
+    info, (count, n_channels) = ica.info, filters.shape
     scales = type_scales(patterns.T @ patterns, channel_types(info))
     mixing, unmixing = patterns.T / scales[:, None], filters * scales
     axes, sizes, _ = np.linalg.svd(mixing)
@@ -68,5 +101,3 @@ def to_mne_ica(
     ica.pca_explained_variance_ = np.pad(sizes**2, (0, n_channels - count))
     ica.mixing_matrix_ = axes[:, :count].T @ mixing
     ica.unmixing_matrix_ = np.linalg.inv(ica.mixing_matrix_)
-    ica.method, ica.fit_params = method, dict(_FIT_PARAMS.get(method, {}))
-    return ica
