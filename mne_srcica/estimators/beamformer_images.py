@@ -24,6 +24,7 @@ def _read(
     """Return the recording, the problem and the beamformer's metric."""
     check_number("reg", reg)
     selection = ("picks", "start", "stop", "reject_by_annotation")
+    options = {"find_bad_sensors": True} | options
     setup = Setup(forward, **{key: value for key, value in options.items() if key not in selection})
     recording, problem = setup.read(inst, **{k: v for k, v in options.items() if k in selection})
     return recording, problem, problem.space.metric(problem.data_cov, reg)
@@ -46,6 +47,7 @@ def power_map(
     start: float | None = None,
     stop: float | None = None,
     reject_by_annotation: bool = True,
+    find_bad_sensors: bool = True,
     verbose: Verbose = None,
 ) -> AnyEstimate:
     """Image the output of the weight-normalised beamformer (2016, equation 11).
@@ -54,7 +56,7 @@ def power_map(
     ----------
     inst : Raw | Epochs | Evoked
         The recording.
-    forward, beamformer, reg, noise_cov, data_cov, rank, verbose
+    forward, beamformer, reg, noise_cov, data_cov, rank, find_bad_sensors, verbose
         As in :class:`SourceSpaceICA`.
     picks, start, stop, reject_by_annotation
         As in :meth:`SourceSpaceICA.fit`.
@@ -67,6 +69,7 @@ def power_map(
     check_option("beamformer", beamformer, core.BEAMFORMERS)
     options = {"noise_cov": noise_cov, "data_cov": data_cov, "rank": rank, "picks": picks}
     options |= {"start": start, "stop": stop, "reject_by_annotation": reject_by_annotation}
+    options["find_bad_sensors"] = find_bad_sensors
     with log_level(verbose):
         recording, problem, metric = _read(inst, forward, reg, options)
     weights = core.normalized_weights(problem.lead_field.gain, metric, beamformer)
@@ -122,6 +125,7 @@ def max_contrast_map(
     noise_cov: mne.Covariance | None = None,
     rank: Any = None,
     picks: Any = None,
+    find_bad_sensors: bool = True,
     verbose: Verbose = None,
 ) -> AnyEstimate:
     """Image the ratio of active to control power with the maximum contrast beamformer.
@@ -138,7 +142,7 @@ def max_contrast_map(
         The head model. None builds the template head.
     active, control : tuple of float
         The two windows, in seconds. None stands for the recording's start or end.
-    reg, noise_cov, rank, verbose
+    reg, noise_cov, rank, find_bad_sensors, verbose
         As in :class:`SourceSpaceICA`.
     picks : str | list | slice | None
         The channels.
@@ -150,6 +154,7 @@ def max_contrast_map(
     """
     with log_level(verbose):
         options = {"noise_cov": noise_cov, "rank": rank, "picks": picks}
+        options["find_bad_sensors"] = find_bad_sensors
         recording, problem, _ = _read(inst, forward, reg, options)
         covs = contrast_covariances(recording, active, control)
     space, pooled = problem.space, (covs[0] + covs[1]) / 2

@@ -52,7 +52,7 @@ class ERPDenoiser(Components):
     method : str | None
         The separation, as in :class:`SourceSpaceICA`. None is ``"spectral"`` for ``"wiener"``
         and the paper's ``"infomax"`` for ``"anderson"``.
-    noise_cov, rank, max_iter, tol, random_state, verbose
+    noise_cov, rank, max_iter, tol, random_state, find_bad_sensors, verbose
         As in :class:`SourceSpaceICA`.
 
     Attributes
@@ -65,7 +65,7 @@ class ERPDenoiser(Components):
         The components with ``kept``, by descending ``share``.
     gains_ : array, shape (n_bands, n_components, n_times)
         The weights, for the octaves around ``freqs_`` (Hz) at ``times_`` (s).
-    filters_, patterns_, ch_names_
+    filters_, patterns_, ch_names_, bad_sensors_
         As in :class:`SourceSpaceICA`. If the EEG's reference is a signal of its own, the last
         component is that signal.
     """
@@ -82,6 +82,7 @@ class ERPDenoiser(Components):
         max_iter: int = 1000,
         tol: float | None = None,
         random_state: Any = None,
+        find_bad_sensors: bool = True,
         verbose: Verbose = None,
     ) -> None:
         self.n_components = n_components
@@ -93,6 +94,7 @@ class ERPDenoiser(Components):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.find_bad_sensors = find_bad_sensors
         self.verbose = verbose
 
     def fit(self, epochs: mne.BaseEpochs, y: Any = None, *, picks: Any = None) -> Self:
@@ -118,8 +120,9 @@ class ERPDenoiser(Components):
         solver = Solver(self.method or _METHOD_OF_RULE[self.rule], self.max_iter, self.tol)
         with log_level(self.verbose):
             epochs = require_epochs(epochs, "ERPDenoiser")
+            others = {"noise covariance": self.noise_cov}
             recording = read_recording(
-                epochs, picks=picks, others={"noise covariance": self.noise_cov}
+                epochs, picks=picks, others=others, find_bad=self.find_bad_sensors
             )
             trials = [segment.trial for segment in recording.samples.segments]
             if len(trials) < 3:
@@ -127,7 +130,9 @@ class ERPDenoiser(Components):
                     f"There are {len(trials)} usable trials; the spread across trials needs at "
                     "least 3. Pass more epochs."
                 )
-            space = make_sensor_space(recording.info, recording.cov, self.noise_cov, rank=self.rank)
+            space = make_sensor_space(
+                recording.info, recording.cov, self.noise_cov, rank=self.rank, bad=recording.bad
+            )
             sphering = Sphering.of(space, recording.cov)
             n_samples = recording.samples.n_samples
             count = min(space.rank, _MOST_BY_DEFAULT, max(n_samples // _SAMPLES_PER_COMPONENT, 1))
@@ -187,7 +192,7 @@ class ERPDenoiser(Components):
         """Denoise trials or their average, in place.
 
         Every trial goes through the same linear filter, so ``apply(epochs)["a"].average()``
-        equals ``apply(epochs["a"].average())``. Channels that were not fitted are not changed,
+        equals ``apply(epochs["a"].average())``. Bad and unfitted channels are not changed,
         and neither are DC offsets, if the fitted trials had them.
 
         Parameters
@@ -220,7 +225,8 @@ class ERPDenoiser(Components):
             sources = sources if len(kept) else self._weighted(sources)
             sources[..., removed, :] = 0
             mixing = patterns_for(inst, self.info_, self.patterns_).T
-        picks = match_channels(inst.info, self.info_)
+        used = ~np.isin(self.ch_names_, self.info_["bads"])
+        picks, mixing = match_channels(inst.info, self.info_)[used], mixing[used]
         change_in_place(inst, picks, lambda data, _: mixing @ sources + self._offsets(data))
         return inst
 
@@ -268,6 +274,7 @@ def _with_reference(
     The separation works against the average reference, but the result keeps the data's own.
     """
     eeg = channel_types(recording.info) == "eeg"
+    eeg &= ~np.isin(recording.info["ch_names"], recording.bad.unused)
     if not eeg.any():
         return filters, patterns
     rest = eeg / eeg.sum() - patterns[:, eeg].mean(axis=1) @ filters
