@@ -9,7 +9,6 @@ import mne
 import numpy as np
 
 from .._logging import warn
-from ..anatomy.electrodes import STANDARD_MONTAGE
 from .tables import read_text
 
 _LANDMARKS = {
@@ -81,7 +80,7 @@ def to_montage(
             "electrodes, and were not used. Check their frame, and that left and right are right."
         )
     if _TEMPLATE_SPACE.match(system):
-        known = mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()
+        known = mne.channels.make_standard_montage("fsaverage_1005").get_positions()
         return mne.channels.make_dig_montage(points, *(known[key] for key in _LANDMARKS))
     if system in ("", "Other"):
         system = str(coordsystem.get("EEGCoordinateSystemDescription", ""))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 
 import mne
@@ -52,7 +52,7 @@ def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
         names_left = [name for name in names if name not in ours]
     else:
         matched, names_left = {}, list(names)
-    rules = [str, lambda name: name_key(_bare(name))]
+    rules: list[Callable[[str], object]] = [str, lambda name: name_key(_bare(name))]
     # Numbers that start from 0 on one side only may be off by one.
     if (("", 0) in ours.values()) == (("", 0) in theirs.values()):
         rules.append(lambda name: numbered(name) or name)
@@ -65,7 +65,8 @@ def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
         rules.append(vertex)
     for rule in rules:
         taken = set(matched.values())
-        free = {rule(name): name for name in known if name not in taken}
+        # Of two spellings, such as T7 and T3, MNE lists the present one first.
+        free = {rule(name): name for name in reversed(known) if name not in taken}
         for name in names_left:
             if name not in matched and rule(name) in free:
                 matched[name] = free.pop(rule(name))

@@ -21,6 +21,7 @@ _COMPANIONS = {
     ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
     ".dat": (".dap", ".rs3", ".cef", ".ceo"),
 }
+_LARGEST_HEADER = 2e7  # bytes; a larger EEGLAB file holds its own samples
 _NAMED_IN_HEADER = re.compile(rb"^\s*(?:DataFile|MarkerFile|File)\s*=\s*(.+?)\s*$", re.I | re.M)
 
 
@@ -48,11 +49,12 @@ def _named_by(path: Path) -> list[Path]:
         ]
     if name.endswith(FIF):
         return _later_splits(path)
-    if name.endswith(".set"):
-        from scipy.io import loadmat
+    if name.endswith(".set") and path.stat().st_size < _LARGEST_HEADER:
+        from pymatreader import read_mat
 
-        fields = loadmat(path, variable_names=["datfile", "EEG"], simplify_cells=True)
-        return [path.parent / fields.get("EEG", fields)["datfile"]]
+        fields = read_mat(path, variable_names=["data", "EEG"])
+        data = fields.get("EEG", fields)["data"]
+        return [path.with_name(data)] if isinstance(data, str) else []
     return []
 
 

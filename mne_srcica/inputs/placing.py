@@ -8,10 +8,9 @@ from mne.transforms import apply_trans
 from scipy.linalg import orthogonal_procrustes
 
 from .._logging import warn
-from ..anatomy.electrodes import STANDARD_MONTAGE, sensor_positions
+from ..anatomy.electrodes import sensor_positions, standard_montage
 from ..core.checks import list_names
 from .channels import Instance
-from .montages import read_montage
 from .names import in_series, match_names
 
 _FEWEST = 8  # electrodes; among more channels without a position, fewer than these are no cap
@@ -31,7 +30,7 @@ def place(
     If no cap can be made out, that is an error if one is ``required``; otherwise nothing changes.
     """
     source, placed = "the montage's", _own_positions(inst.info, names)
-    standard = read_montage(STANDARD_MONTAGE)
+    standard = standard_montage()
     by_name = match_names(names, standard.ch_names)
     if montage is None and len(placed) < min(4, len(names)):
         montage, source = standard, "standard 10-05"
@@ -47,7 +46,10 @@ def place(
     }
     lacking = [name for name in names if name not in placed and name not in added]
     good = [name for name in names if name not in inst.info["bads"]]
-    if not _is_cap(good, lacking, len(added) <= len(placed) or bool(set(placed) & set(by_name))):
+    is_anchored = len(added) <= len(placed) or bool(set(placed) & set(by_name))
+    # A few leads add nothing to MEG but the error of their guessed positions.
+    are_few_leads = montage is standard and len(placed) < _FEWEST and not required
+    if are_few_leads or not (is_anchored and _is_cap(good, lacking)):
         if required:
             raise ValueError(_refusal(good, lacking, source if montage else None))
         own = _own_positions(inst.info, names)
@@ -81,10 +83,10 @@ def _own_positions(info: mne.Info, names: list[str]) -> list[str]:
     return [name for name in names if np.isfinite(points[name]).all() and counts[points[name]] < 3]
 
 
-def _is_cap(names: list[str], lacking: list[str], is_anchored: bool) -> bool:
+def _is_cap(names: list[str], lacking: list[str]) -> bool:
     """Tell whether enough channels are placed, and not by a chance likeness of their names."""
     placed, series = [name for name in names if name not in lacking], in_series(names)
-    if not is_anchored or len(placed) < min(_FEWEST, len(names) / 2):
+    if len(placed) < min(_FEWEST, len(names) / 2):
         return False
     n_numbered = sum(name in series for name in placed)
     if n_numbered:
@@ -145,7 +147,7 @@ def _set_montage(inst: Instance, montage: mne.channels.DigMontage, names: list[s
 
 def _add_by_name(info: mne.Info, placed: list[str], added: list[str]) -> None:
     """Give ``added`` their standard sites, turned and scaled to fit the electrodes ``placed``."""
-    sites = _in_head(read_montage(STANDARD_MONTAGE))
+    sites = _in_head(standard_montage())
     anchors = match_names(placed, list(sites))
     new = np.array([sites[name] for name in added])
     ideal = np.array([sites[site] for site in anchors.values()]).reshape(-1, 3)

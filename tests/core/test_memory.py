@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from mne_srcica import make_template_forward
+from mne_srcica.core import memory
 from tests.support import cap_info, fitted, simulated
 
 UNDER_A_CAP = """
@@ -39,3 +40,22 @@ def test_requests_beyond_a_cap_state_their_size(tmp_path):
     assert f"needs {size:.2f} GB of memory, but 0." in lines[-3]
     assert "1.5 mm grid" in lines[-2]
     assert lines[-1] == "129"
+
+
+@pytest.mark.parametrize(
+    ("own", "cap"),
+    [
+        ("0::/slurm/job_1/step_0", "slurm/job_1/memory.max"),
+        ("4:cpu,memory:/slurm/job_1/step_0\n0::/", "memory/slurm/job_1/memory.limit_in_bytes"),
+        ("0::/", "memory.max"),
+    ],
+)
+def test_a_job_has_the_cap_of_any_group_that_holds_it(own, cap, tmp_path, monkeypatch):
+    files = {"own": own, cap: "1000", "slurm/memory.max": "max", "slurm/job_2/memory.max": "10"}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    assert memory._cgroup_caps() == [1000]
+    assert memory.available_bytes() == 0

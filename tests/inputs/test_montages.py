@@ -1,6 +1,18 @@
-import pytest
+import json
+from functools import cache
 
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from mne_srcica import standardize_channels
+from mne_srcica.inputs.files import read_file
 from mne_srcica.inputs.montages import read_montage
+from tests.inputs import writers
+from tests.support import cap_info, data_file, mm_apart
 
 PLAIN = "name,x,y,z\nCz,0,0.01,0.1\nT7,-0.08,0,0.02\n"
 AS_SAVED = {
@@ -11,6 +23,13 @@ AS_SAVED = {
     "without a header": PLAIN.partition("\n")[2].encode(),
     "in another order": b"Z,Y,X,Label\n0.1,0.01,0,Cz\n0.02,0,-0.08,T7",
     "as in BIDS": (PLAIN + "EOG,n/a,n/a,n/a").replace(",", "\t").encode(),
+    "with empty cells": (PLAIN + "EOG,,,\nM1\nM2,0.1,,0.2\nM3,0,0,0").encode(),
+    "under a title": ("Cap of Zoë, 3 May\n# x, y and z in m\n" + PLAIN).encode("cp1252"),
+    "with a separator line": ("sep=;\n" + PLAIN.replace(",", ";")).encode(),
+    "with a row of units": PLAIN.replace("z\n", "z\n,m,m,m\n", 1).encode(),
+    "with a true minus": PLAIN.replace("-", "\u2212").encode(),
+    "aligned by spaces": b"1   0.0  0.01  0.1   Cz\n2  -0.08  0    0.02  T7",
+    "with an index": b',"Label","X (m)","Y (m)","Z (m)"\n0,"Cz",0,0.01,0.1\n1,"T7",-0.08,0,0.02',
 }
 
 
@@ -31,3 +50,181 @@ def test_a_bad_row_is_named(row, tmp_path):
     (path := tmp_path / "cap.csv").write_text(PLAIN + row)
     with pytest.raises(ValueError, match=f"cap.csv .the row '{row}'"):
         read_montage(path)
+
+
+@cache
+def measured():
+    """Return a cap and its landmarks in the head frame."""
+    found = cap_info().get_montage().get_positions()
+    return found["ch_pos"], {"NAS": found["nasion"], "LPA": found["lpa"], "RPA": found["rpa"]}
+
+
+def write_table(path, points, move=lambda point: point):
+    rows = ("\t".join([name, *map(str, move(point))]) for name, point in points.items())
+    path.write_text("\n".join(["name\tx\ty\tz", *rows]))
+    return path
+
+
+def positions(inst):
+    return np.array([channel["loc"][:3] for channel in inst.info["chs"]])
+
+
+def placed(montage, names=None):
+    info = mne.create_info(names or list(measured()[0]), 100.0, "eeg")
+    return standardize_channels(mne.io.RawArray(np.zeros((len(info["chs"]), 1)), info), montage)
+
+
+def nose_along_x(point):
+    return np.array([point[1], -point[0], point[2]])
+
+
+@given(
+    st.sampled_from([1, 100, 1000]),
+    st.lists(st.floats(-3, 3), min_size=6, max_size=6),
+    st.sampled_from(["rows", "sidecar", "sidecar in metres"]),
+)
+def test_landmarks_give_the_head_frame_from_any_unit_and_axes(tmp_path_factory, unit, pose, where):
+    def move(point):
+        return unit * (Rotation.from_rotvec(pose[:3]).apply(point) + np.array(pose[3:]) / 10)
+
+    (cap, marks), folder = measured(), tmp_path_factory.mktemp("cap")
+    if where != "rows":
+        scale = unit if "metres" in where else 1
+        stated = {name: list(move(point) / scale) for name, point in marks.items()}
+        sidecar = {"EEGCoordinateUnits": "mm", "AnatomicalLandmarkCoordinates": stated}
+        (folder / "sub-1_coordsystem.json").write_text(json.dumps(sidecar))
+    path = write_table(
+        folder / "sub-1_electrodes.tsv", cap | marks if where == "rows" else cap, move
+    )
+    np.testing.assert_allclose(positions(placed(path)), list(cap.values()), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"EEGCoordinateSystem": "CTF"},
+        {"EEGCoordinateSystem": "EEGLAB-HJ"},
+        {"EEGCoordinateSystem": "Other", "EEGCoordinateSystemDescription": "ALS, by Xensor"},
+    ],
+)
+def test_the_stated_axes_serve_without_landmarks(stated, tmp_path):
+    (tmp_path / "sub-1_coordsystem.json").write_text(json.dumps(stated))
+    (tmp_path / "sub-2_coordsystem.json").write_text("another person's")
+    path = write_table(tmp_path / "sub-1_electrodes.tsv", measured()[0], nose_along_x)
+    np.testing.assert_allclose(positions(placed(path)), list(measured()[0].values()), atol=1e-6)
+
+
+def test_landmarks_that_would_turn_the_head_over_are_not_used(tmp_path):
+    cap, marks = measured()
+    swapped = marks | {"LPA": marks["RPA"], "RPA": marks["LPA"]}
+    with pytest.warns(RuntimeWarning, match="left and right"):
+        raw = placed(write_table(tmp_path / "cap.tsv", cap | swapped))
+    np.testing.assert_allclose(positions(raw), list(cap.values()), atol=1e-6)
+
+
+def test_eeglab_landmarks_follow_their_electrodes(tmp_path):
+    cap, marks = measured()
+    lifted = {
+        name: 1000 * nose_along_x(x + np.array([0, 0, -0.03])) for name, x in (cap | marks).items()
+    }
+    axes = [(axis, "O") for axis in "XYZ"]
+    texts = ("Nasion", "Left periauricular point", "Right periauricular point")
+    rows = [("FID", text, *lifted[name]) for name, text in zip(marks, texts, strict=True)]
+    more = {
+        "chanlocs": np.array([(name, *lifted[name]) for name in cap], [("labels", "O"), *axes]),
+        "chaninfo": {"nodatchans": np.array(rows, [("type", "O"), ("description", "O"), *axes])},
+    }
+    writers.eeglab(tmp_path / "a.set", list(cap), [np.ones((len(cap), 999))], **more)
+    np.testing.assert_allclose(
+        positions(read_file(tmp_path / "a.set")), list(cap.values()), atol=1e-6
+    )
+
+
+@pytest.mark.real_data
+def test_digitised_caps_have_the_size_and_axes_of_a_head():
+    tables = sorted(data_file("electrodes").glob("*/*_electrodes.tsv"))
+    assert len(tables) == 21
+    for table in tables:
+        points = positions(placed(table, read_montage(table).ch_names))
+        width, length, _ = np.ptp(points, axis=0)
+        assert 0.14 < width < length < 0.28, table  # five of the caps reach down the neck
+
+
+@pytest.mark.parametrize(
+    ("montage", "names"),
+    [
+        ("GSN-HydroCel-65_1.0", [*(f"EEG {k}" for k in range(1, 65)), "EEG VREF"]),
+        ("GSN-HydroCel-129", [f"E{k}" for k in range(1, 130)]),
+        ("GSN-HydroCel-128", [f"{k}" for k in range(1, 129)]),
+        ("easycap-M10", [f"Ch{k:02d}" for k in range(1, 62)]),
+        ("mgh60", [f"EEG {k:03d}" for k in range(1, 61)]),
+        ("biosemi32", [f"A{k}" for k in range(1, 33)]),
+        ("biosemi64", [f"1-{bank}{k}" for bank in "AB" for k in range(1, 33)]),
+        ("biosemi128", [f"{bank}{k:02d}" for bank in "ABCD" for k in range(1, 33)]),
+    ],
+)
+def test_vendors_names_with_their_montage(montage, names):
+    raw, sites = placed(montage, names[::-1]), read_montage(montage).ch_names
+    assert (raw.ch_names[::-1], raw.info["bads"]) == (sites, [])
+
+
+@pytest.mark.parametrize(
+    ("montage", "names", "advice"),
+    [
+        (None, [f"{bank}{k}" for bank in "ABCD" for k in range(1, 33)], "biosemi128"),
+        (None, [*(f"E{k}" for k in range(1, 129)), "Cz"], "GSN-HydroCel-129"),
+        ("biosemi64", [f"{bank}{k}" for bank in "ABCD" for k in range(1, 33)], "rename"),
+        ("biosemi64", [f"EEG {k}" for k in range(1, 65)], "rename"),
+        ("GSN-HydroCel-32", [f"E{k}" for k in range(1, 129)], "rename"),
+        ("GSN-HydroCel-32", [f"EEG {k:03d}" for k in range(32)], "rename"),
+    ],
+)
+def test_names_that_match_by_chance_are_refused(montage, names, advice):
+    with pytest.raises(ValueError, match=advice):
+        placed(montage, names)
+
+
+@pytest.mark.parametrize(
+    ("montage", "count"), [("GSN-HydroCel-128", 64), ("GSN-HydroCel-128", 256)]
+)
+def test_the_montage_of_another_size_is_named(montage, count):
+    with pytest.warns(RuntimeWarning, match="cap of another size"):
+        placed(montage, [f"E{k + 1}" for k in range(count)])
+
+
+@pytest.mark.parametrize("montage", [None, "standard_1020"])
+def test_more_housekeeping_channels_than_electrodes(montage):
+    names = ["AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4"]
+    others = ["COUNTER", "GYROX", *(f"CQ_{name}" for name in names), *(f"X{k}" for k in range(20))]
+    raw = placed(montage, others + [f"{name}." for name in names])
+    assert raw.pick("eeg", exclude="bads").ch_names == names
+
+
+@pytest.mark.parametrize("source", ["file", "table"])
+def test_standard_names_are_placed_among_measured_ones(source, tmp_path):
+    turn = Rotation.from_euler("xz", [12, 7], degrees=True)
+    truth = {name: 0.85 * turn.apply(point) for name, point in measured()[0].items()}
+    half = dict(list(truth.items())[:15])
+    if source == "file":
+        raw = placed(None).set_montage(
+            mne.channels.make_dig_montage(half, coord_frame="head"), on_missing="ignore"
+        )
+        standardize_channels(raw)
+    else:
+        raw = placed(write_table(tmp_path / "cap.tsv", half))
+    assert not raw.info["bads"]
+    assert mm_apart(positions(raw), list(truth.values())).max() < 0.1
+
+
+@pytest.mark.parametrize("leads", [["EEG061", "EEG062"], ["Fz", "Cz", "Pz", "EEG064"]])
+def test_eeg_leads_do_not_cost_meg_its_digitised_head(leads):
+    info = mne.create_info(["MEG1", *leads], 100.0, ["mag"] + ["eeg"] * len(leads))
+    cap, marks = measured()
+    head = mne.channels.make_dig_montage({}, *marks.values(), hsp=np.array([*cap.values()]))
+    raw = mne.io.RawArray(np.zeros((len(leads) + 1, 1)), info).set_montage(
+        head, on_missing="ignore"
+    )
+    before = list(raw.info["dig"])
+    standardize_channels(raw)
+    assert raw.info["dig"] == before
+    assert raw.info["bads"] == leads

@@ -50,8 +50,8 @@ def _annotation_lists(path: Path) -> list[list[tuple[bytes, bytes, bytes]]]:
     width = 3 if header[0] == 0xFF else 2
     sizes = [width * int(signals[216 * count + 8 * k :][:8]) for k in range(count)]
     edges = np.cumsum([0, *sizes])
-    data = np.memmap(path, "u1", "r", offset=256 * (count + 1))
-    data = data[: len(data) // edges[-1] * edges[-1]].reshape(-1, edges[-1])
+    stored = np.memmap(path, "u1", "r", offset=256 * (count + 1))
+    data = stored[: len(stored) // edges[-1] * edges[-1]].reshape(-1, edges[-1])
     columns = [
         column
         for k in range(count)

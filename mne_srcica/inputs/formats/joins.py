@@ -35,7 +35,7 @@ def find_joins(raw: mne.io.BaseRaw, path: Path) -> np.ndarray:
     return samples[(samples > 0) & (samples < raw.n_times)]
 
 
-def mark_joins(raw: mne.io.BaseRaw, joins: np.ndarray) -> None:
+def mark_joins(raw: mne.io.BaseRaw, joins: np.ndarray | list[int]) -> None:
     """Annotate joins as ``concatenate_raws`` does, so that MNE's filters and epochs heed them."""
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     for text in ("BAD boundary", "EDGE boundary"):

@@ -1,5 +1,8 @@
 """The reader for each kind of file."""
 
+import mmap
+import shutil
+import tempfile
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,18 +12,36 @@ import numpy as np
 
 from ..._logging import warn
 from ..channels import Instance
+from ..parts import parts_of
 from .xdf import read_xdf
+
+_LOWER_CASE_ONLY = (".set", ".vhdr", ".mff")  # MNE refuses these in capitals
 
 
 def read_any(path: Path) -> Instance:
     """Read a file, without loading it if the format allows."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    return _READERS.get(suffix, mne.io.read_raw)(path)
+    read = _READERS.get(suffix, mne.io.read_raw)
+    if path.suffix == suffix or suffix not in _LOWER_CASE_ONLY:
+        return read(path)
+    with tempfile.TemporaryDirectory() as folder:
+        for part in filter(Path.exists, [path] if path.is_dir() else parts_of(path)):
+            for name in (part.name, part.stem + part.suffix.lower()):
+                if not (link := Path(folder, name)).exists():
+                    _link(part, link)
+        return read(Path(folder, path.stem + suffix)).load_data()
 
 
-def _require(kind: str, *packages: str) -> None:
-    if missing := " ".join(name for name in packages if find_spec(name) is None):
-        raise ImportError(f"{kind} files need one more package: pip install {missing}")
+def _link(target: Path, link: Path) -> None:
+    try:
+        link.symlink_to(target.absolute())
+    except OSError:  # Windows allows links only to some users
+        (shutil.copytree if target.is_dir() else shutil.copyfile)(target, link)
+
+
+def _require(kind: str, package: str) -> None:
+    if find_spec(package) is None:
+        raise ImportError(f"{kind} files need one more package: pip install {package}")
 
 
 def _read_fif(path: Path) -> Instance:
@@ -72,11 +93,25 @@ def turn_eeglab_landmarks(inst: Instance) -> None:
     inst.set_montage(montage, on_missing="ignore", verbose="error")
 
 
+def _read_ant(path: Path) -> Instance:
+    _require("ANT", "antio")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if content.rfind(b"[StartDate]") >= 0:
+            return mne.io.read_raw_ant(path)
+    # Asked for the subject of a file that does not describe its session, antio crashes Python.
+    from antio import parser, read_cnt
+
+    cnt = read_cnt(path)
+    info = mne.create_info(parser.read_info(cnt)[0], cnt.get_sample_frequency(), "eeg")
+    onsets, durations, texts = parser.read_triggers(cnt)[:3]
+    notes = mne.Annotations(*np.array([onsets, durations]) / info["sfreq"], texts)
+    return mne.io.RawArray(1e-6 * parser.read_data(cnt), info).set_annotations(notes)
+
+
 def _read_cnt(path: Path) -> Instance:
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
-            _require("ANT", "antio")
-            return mne.io.read_raw_ant(path)
+            return _read_ant(path)
     try:
         raw = mne.io.read_raw_cnt(path)
     except RuntimeError:  # the header's count of samples is wrong, so their size is unknown
@@ -100,7 +135,7 @@ def _read_egi_or_kit(path: Path) -> Instance:
 
 
 def _read_mff(path: Path) -> Instance:
-    _require("EGI's MFF", "mffpy", "defusedxml")
+    _require("EGI's MFF", "mffpy")
     return mne.io.read_raw_egi(path)
 
 
