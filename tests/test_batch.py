@@ -1,7 +1,10 @@
+import hashlib
+import json
 import os
 import shutil
 import signal
 import socket
+from pathlib import Path
 
 import mne
 import pandas as pd
@@ -13,6 +16,7 @@ from mne_srcica import run_batch
 from mne_srcica.batch import run as batch
 from mne_srcica.batch import workers as pool
 from mne_srcica.batch.results_folder import ResultsFolder
+from mne_srcica.inputs.records import read_failures
 from tests.support import cap_forward, simulated
 
 
@@ -129,3 +133,49 @@ def test_results_find_their_recordings_after_a_move(study, tmp_path):
     with pytest.raises(FileNotFoundError, match="S07_rest_raw"):
         result.read_data()
     assert result.read_data(tmp_path).n_times == sources.shape[1]
+
+
+def test_a_folder_of_the_first_layout_is_redone_and_kept(study, tmp_path):
+    source = study[0][0]
+    old = {f"rest_raw{end}": end.encode() for end in ("-maps.nii.gz", "-maps.png", "-report.html")}
+    old["rest_raw-srcica.h5"] = (Path(__file__).parent / "data/format1-srcica.h5").read_bytes()
+    old["rest_raw-peaks.csv"] = b"component,origin\n0,brain\n"
+    old["components.csv"] = b"recording,component,origin\nrest_raw,0,brain\n"
+    settings = {"l_freq": 1.0, "h_freq": 45.0, "montage": None, "forward": str(study[1]["forward"])}
+    settings |= dict.fromkeys(["noise_cov", "subject", "subjects_dir"])
+    settings |= {"n_components": 2, "method": "spectral", "n_init": 2, "random_state": 0}
+    record = {"source": str(source), "settings": settings, "version": "0.1.0"}
+    stamps = [(x.stat().st_size, x.stat().st_mtime_ns) for x in (study[1]["forward"], source)]
+    digest = hashlib.sha256(json.dumps([record, stamps], indent=1).encode()).hexdigest()
+    old["rest_raw-run.json"] = json.dumps(record | {"fingerprint": digest}).encode()
+    for name, content in old.items():
+        (tmp_path / name).write_bytes(content)
+    mark = hashlib.sha256(old["components.csv"]).hexdigest()
+    (tmp_path / ".components.csv.sha256").write_text(mark)
+
+    assert ResultsFolder(tmp_path).finished()["rest_raw"].read_data().n_times == 15 * 128 + 1
+    result = run_batch(source, tmp_path, **study[1])
+    assert result.recordings[["recording", "status"]].to_numpy().tolist() == [["rest_raw", "done"]]
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("previous/*/*")} == old
+
+
+def test_a_table_that_is_open_elsewhere_costs_nothing(study, tmp_path, monkeypatch):
+    replace, files = Path.replace, study[0][::2]
+    run_batch(files[0], tmp_path, **study[1])
+
+    def locked(path, target):
+        if "components.csv" in (path.name, Path(target).name):
+            raise PermissionError(13, "The file is in use")
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", locked)
+        result = run_batch(files, tmp_path, **study[1])
+    assert len(pd.read_csv(result.table)) == 4
+    result = run_batch(files, tmp_path, **study[1])
+    assert result.recordings["status"].tolist() == ["up to date"] * 2
+    assert len(pd.read_csv(tmp_path / "components.csv")) == 4
+
+
+def test_the_folder_remembers_what_failed(serial):
+    assert list(read_failures(serial.table.parent).values()) == list(serial.failed.values())

@@ -12,10 +12,12 @@ import pytest
 
 from benchmarks.common import edf_file
 from mne_srcica import read_estimator
+from mne_srcica.batch import settings
 from mne_srcica.cli import main
+from mne_srcica.core import separation
 from tests.support import XYZ, cap_forward, data_file, mm_apart, simulated, trials
 
-ENDINGS = ("-srcica.h5", "-peaks.csv", "-maps.nii.gz", "-maps.png", "-report.html")
+ENDINGS = ("-srcica.h5", "-sources.csv", "-peaks.csv", "-maps.nii.gz", "-maps.png", "-report.html")
 
 
 def run(*args, out):
@@ -128,6 +130,10 @@ def test_names_without_positions_need_a_montage(tmp_path, capsys):
         ("--forward", "none-fwd.fif", "Cannot read the forward"),
         ("--h-freq", "0.5", "h_freq"),
         ("--n-jobs", "0", "n_jobs"),
+        ("--skull-conductivity", "8", "S/m"),
+        ("--line-freq", "0.5", "line_freq"),
+        ("--name-pattern", "{person}", "{subject}"),
+        ("--tasks", "rest", "No recording has the task"),
     ],
 )
 def test_bad_options_stop_before_any_work(option, value, message, tmp_path, capsys):
@@ -151,5 +157,34 @@ def test_broken_files_are_named(tmp_path, capsys):
     names = ("lone.set", "empty.edf", "notes.txt", "absent.fif")
     assert run(*(tmp_path / name for name in names), out=tmp_path / "out") == 1
     error = capsys.readouterr().err
-    assert all(f"{name} failed" in error for name in names)
+    assert all(error.count(f"{name} failed") == 1 for name in names)
     assert "Traceback" not in error
+
+
+def test_a_failure_is_told_once(tmp_path, capsys):
+    assert main(["run", str(tmp_path / "absent.edf"), "--out", str(tmp_path)]) == 1
+    assert "".join(capsys.readouterr()).count("There is no file") == 1
+
+
+def test_every_method_is_offered():
+    assert set(settings.METHODS) == set(separation.METHODS)
+
+
+def test_sources_cleaned_data_and_the_options_of_the_fit(tmp_path):
+    raw = simulated().raw.copy()
+    data = raw.get_data()
+    raw[7] = data[7] + 15 * data.std() * np.random.default_rng(0).laplace(size=raw.n_times)
+    raw.save(path := tmp_path / "a_raw.fif")
+    options = ("--keep-bad-sensors", "--skull-conductivity", 0.01, "--no-report")
+    assert run(path, *options, "--save-cleaned", out=tmp_path) == 0
+    model = read_estimator(tmp_path / "a_raw-srcica.h5")
+    assert (model.bad_sensors_, model.registration_.skull_conductivity) == ({}, 0.01)
+    cleaned = mne.io.read_raw(tmp_path / "a_raw-cleaned_raw.fif").get_data()
+    assert cleaned[7].std() < raw[7][0].std() / 4
+
+    assert run(path, out=tmp_path) == 0
+    assert "Very noisy sensors" in (tmp_path / "a_raw-report.html").read_text("utf-8")
+    assert [file.parent.name for file in tmp_path.rglob("*cleaned*")] == ["a_raw-1"]
+    sources = pd.read_csv(tmp_path / "a_raw-sources.csv")
+    assert sources["origin"].tolist() == ["brain"] * 3
+    assert sources["radius"].gt(0).all()

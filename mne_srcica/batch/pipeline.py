@@ -11,6 +11,7 @@ import pandas as pd
 from mne.utils import logger
 
 from .._logging import log_level
+from ..anatomy.template import make_template_forward
 from ..core.checks import check_count, check_number, check_option
 from ..core.separation import METHODS
 from ..estimators.shared.components import check_n_components
@@ -26,10 +27,10 @@ from ..report.recording import make_report
 from .settings import Settings
 from .sources import Source
 
-PEAKS, MAPS = "-peaks.csv", "-maps.nii.gz"
+SOURCES, PEAKS, MAPS = "-sources.csv", "-peaks.csv", "-maps.nii.gz"
 FIGURE, REPORT = "-maps.png", "-report.html"
 CLEANED = "-cleaned"
-OUTPUTS = (MODEL, PEAKS, MAPS, FIGURE, REPORT)
+OUTPUTS = (MODEL, SOURCES, PEAKS, MAPS, FIGURE, REPORT)
 
 
 def check_settings(settings: Settings) -> None:
@@ -43,6 +44,12 @@ def check_settings(settings: Settings) -> None:
     check_option("method", settings.method, METHODS)
     check_count("n_init", settings.n_init)
     check_count("random_state", settings.random_state, 0)
+    if settings.skull_conductivity is not None:
+        check_number("skull_conductivity, in S/m,", settings.skull_conductivity, 0.0005, 0.3)
+        if settings.forward is not None:
+            raise ValueError(
+                "skull_conductivity is the template's, so it cannot go with a forward."
+            )
     if settings.montage is not None:
         read_montage(settings.montage)
     make_model(settings)
@@ -117,6 +124,8 @@ def analyse(
             inst, steps = prepare(source, settings, model)
             for step in steps:
                 logger.info(step if len(step) < 200 else f"{step.partition(':')[0]}.")
+            if (skull := settings.skull_conductivity) is not None:
+                model.set_params(forward=make_template_forward(inst.info, skull_conductivity=skull))
             model.fit(inst)
     messages = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
     return model, inst, steps, list(dict.fromkeys(messages))
@@ -129,19 +138,22 @@ def write_results(
     folder: Path,
     name: str,
     report: bool,
+    warned: Sequence[str] = (),
 ) -> None:
-    """Write the model, the peaks, the maps, their figure and, if asked, the report."""
+    """Write the model, the tables, the maps, their figure and, if asked, the report."""
     import matplotlib.pyplot as plt
 
     model.save(folder / f"{name}{MODEL}")
-    (folder / f"{name}{PEAKS}").write_bytes(to_csv(model.get_peaks().reset_index()))
+    for ending, table in ((SOURCES, model.get_brain_sources()), (PEAKS, model.get_peaks())):
+        (folder / f"{name}{ending}").write_bytes(to_csv(table.reset_index()))
     nib.save(model.to_nifti(), folder / f"{name}{MAPS}")
     with plt.ioff():
         figure = model.plot_maps(show=False)
     figure.savefig(folder / f"{name}{FIGURE}", dpi=130)
     plt.close(figure)
     if report:
-        page = make_report(model, inst, steps=steps, title=f"Independent sources in {name}")
+        title = f"Independent sources in {name}"
+        page = make_report(model, inst, steps=steps, warnings=warned, title=title)
         page.save(folder / f"{name}{REPORT}", open_browser=False, verbose="error")
 
 

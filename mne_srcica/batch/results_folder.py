@@ -114,7 +114,7 @@ class ResultsFolder:
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.path) as draft:
             yield Path(draft)
             if not overwrite:
-                self._set_aside(name, [path for path in self._files(name) if path.exists()])
+                self.set_aside(name, [path for path in self._files(name) if path.exists()])
             self._write(f"{name}{RECORD}", _to_json(record | {"fingerprint": None}))
             for path in self._files(name)[:-1]:
                 if not (Path(draft) / path.name).exists():
@@ -123,7 +123,8 @@ class ResultsFolder:
                 new.replace(self.path / new.name)
             self._write(f"{name}{RECORD}", _to_json(record))
 
-    def _set_aside(self, name: str, paths: list[Path]) -> None:
+    def set_aside(self, name: str, paths: list[Path]) -> None:
+        """Move files into a new folder in ``previous/``."""
         if paths:
             folders = (self.path / _PREVIOUS / f"{name}-{number}" for number in count(1))
             folder = next(folder for folder in folders if not folder.exists())
@@ -184,7 +185,7 @@ class ResultsFolder:
         if old != content:
             # A table that this program wrote, and nobody changed, holds nothing of its own.
             ours = old is None or (mark.is_file() and mark.read_text() == _digest(old))
-            self._set_aside("components", [] if ours or overwrite else [path])
+            self.set_aside("components", [] if ours or overwrite else [path])
             self._write(TABLE, content)
             mark.write_text(_digest(content))
 

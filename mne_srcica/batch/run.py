@@ -105,9 +105,10 @@ def run_batch(
     **settings
         ``l_freq`` (1 Hz) and ``h_freq`` (45 Hz), either of which may be None; ``line_freq``
         (``"auto"``, a frequency or None); ``picks`` and ``bads``, as lists of channel types, names
-        or patterns; ``montage``, as a name or a path; ``forward`` and ``noise_cov``, as paths; and
-        ``n_components``, ``method``, ``n_init`` (5), ``random_state`` (0), ``find_bad_sensors``,
-        ``subject`` and ``subjects_dir``, as in :class:`SourceSpaceICA`.
+        or patterns; ``montage``, as a name or a path; ``forward`` and ``noise_cov``, as paths;
+        the template's ``skull_conductivity`` (S/m); and ``n_components``, ``method``, ``n_init``
+        (5), ``random_state`` (0), ``find_bad_sensors``, ``subject`` and ``subjects_dir``, as in
+        :class:`SourceSpaceICA`.
 
     Returns
     -------
@@ -185,9 +186,9 @@ def _run_one(job: _Job) -> list[str]:
     """Fit and write a recording, and return the warnings."""
     record = job.folder.describe(job.source, job.settings)
     model, inst, steps, warnings = analyse(job.source, job.settings)
-    steps += [f"Warning: {text}" for text in warnings]
-    with job.folder.replacing(job.name, record | {"steps": steps}, job.overwrite) as draft:
-        write_results(model, inst, steps, draft, job.name, job.report)
+    record["steps"] = steps + [f"Warning: {text}" for text in warnings]
+    with job.folder.replacing(job.name, record, job.overwrite) as draft:
+        write_results(model, inst, steps, draft, job.name, job.report, warnings)
         if job.save_cleaned:
             write_cleaned(model, inst, draft, job.name)
     return warnings

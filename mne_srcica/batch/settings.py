@@ -27,3 +27,4 @@ class Settings:
     picks: Sequence[str] | None = None
     bads: Sequence[str] | None = None
     find_bad_sensors: bool = True
+    skull_conductivity: float | None = None

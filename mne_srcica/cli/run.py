@@ -118,6 +118,12 @@ def _add_preparation(add: Callable[..., Any]) -> None:
 def _add_fit(add: Callable[..., Any]) -> None:
     add("--forward", metavar="FILE", help="forward model (default: the template head)")
     add("--noise-cov", metavar="FILE", help="noise covariance (default: scale by sensor type)")
+    add(
+        "--skull-conductivity",
+        type=float,
+        metavar="S/M",
+        help="of the template head (default: that of make_template_forward)",
+    )
     add("--subject", help="FreeSurfer subject, if --forward names none")
     add(
         "--subjects-dir",
@@ -154,10 +160,11 @@ def execute(args: argparse.Namespace) -> int:
     """Analyse the recordings, and return the exit status."""
     from mne.utils import logger
 
-    from ..batch.pipeline import REPORT
+    from ..batch.pipeline import MODEL, REPORT
     from ..batch.run import run_batch
     from ..inputs.bids import is_bids
-    from ..report.recording import readable_peaks
+    from ..io.files import read_estimator
+    from ..report import sources_text
 
     if args.subject and not args.forward and any(map(is_bids, args.files)):
         args.subjects, args.subject = [args.subject], None  # there is no FreeSurfer subject to name
@@ -169,11 +176,13 @@ def execute(args: argparse.Namespace) -> int:
         logger.removeFilter(_is_no_failure)
     finished = result.recordings[result.recordings["status"] != "failed"]
     for name, status in zip(finished["recording"], finished["status"], strict=True):
-        peaks = result.components[result.components["recording"] == name].set_index("component")
-        n_brain = (~peaks["artifact"]).sum()
-        print(f"\n{name} ({status}): {len(peaks)} components, {n_brain} from the brain")
         if len(finished) <= _MOST_TABLES:
-            print(readable_peaks(peaks).to_string(index=False))
+            model = read_estimator(args.out.expanduser() / f"{name}{MODEL}")
+            print(f"\n{name} ({status}): {sources_text(model)}")
+        else:
+            origins = result.components.loc[result.components["recording"] == name, "origin"]
+            n_brain = (origins == "brain").sum()
+            print(f"\n{name} ({status}): {len(origins)} components, {n_brain} from the brain")
         if args.report:
             print(f"Open {args.out / (name + REPORT)}")
     if result.table:
