@@ -34,12 +34,15 @@ class Posterior:
         Given that the source is on the cortex, and given that it is not: each part sums to one.
     deep : array of bool, shape (components,)
         Which of the two parts holds.
+    sides : array of int, shape (components,)
+        For a mirrored pair, its stronger side: -1 for left and 1 for right. Otherwise 0.
     """
 
     positions: np.ndarray
     vertices: list[np.ndarray]
     probabilities: np.ndarray
     deep: np.ndarray
+    sides: np.ndarray
 
     @property
     def n_cortical(self) -> int:
@@ -52,11 +55,27 @@ class Posterior:
         off_cortex = np.arange(len(self.positions)) >= self.n_cortical
         return self.probabilities * (off_cortex[:, None] == self.deep)
 
+    def on_side(self, sides: np.ndarray) -> np.ndarray:
+        """Return what is believed, without the far side of each component whose side is not 0."""
+        return self.believed * (self._sides_of_places[:, None] * sides >= 0)
+
+    def sides_near(self, positions: np.ndarray) -> np.ndarray:
+        """Return, for each pair, the side on which its row of ``positions`` lies; else 0."""
+        if not self.sides.any():
+            return self.sides
+        nearest = KDTree(self.positions[: self.n_cortical]).query(positions)[1]
+        return self._sides_of_places[nearest] * np.abs(self.sides)
+
+    @property
+    def _sides_of_places(self) -> np.ndarray:
+        counts = [*map(len, self.vertices), len(self.positions) - self.n_cortical]
+        return np.repeat([-1, 1, 0], counts)
+
     def points(self, head: Head) -> Points:
         """Return the places as an atlas takes them."""
-        counts = [*map(len, self.vertices), len(self.positions) - self.n_cortical]
-        numbers = np.concatenate([*self.vertices, np.full(counts[2], -1)])
-        sides = np.repeat(["L", "R", ""], counts)
+        off_cortex = np.full(len(self.positions) - self.n_cortical, -1)
+        numbers = np.concatenate([*self.vertices, off_cortex])
+        sides = np.array(["", "R", "L"])[self._sides_of_places]
         return Points(
             self.positions, sides, numbers, head.head_to_mri, head.mri_to_mni, head.subject
         )
@@ -78,9 +97,9 @@ class Posterior:
         """Assign the places to the regions of any kind of atlas."""
         return find_source_regions(self.points(head), atlas, names, space, max_distance)
 
-    def by_region(self, regions: Regions) -> pd.DataFrame:
-        """Return the probability of each region: components by regions."""
-        believed = self.believed.astype(float)
+    def by_region(self, regions: Regions, sides: np.ndarray | None = None) -> pd.DataFrame:
+        """Return components by regions; for a pair, on ``sides``, or else on its stronger one."""
+        believed = self.on_side(self.sides if sides is None else sides).astype(float)
         sums = [believed[points].sum(axis=0) for points in regions.points]
         shares = np.minimum(np.transpose(sums) / believed.sum(axis=0)[:, None], 1)
         table = pd.DataFrame(shares, columns=regions.names)

@@ -59,12 +59,13 @@ def locate_on_cortex(
     positions = field.positions.astype(np.float32)
     if cortex is None:
         nowhere = [np.zeros(0, int)] * 2
-        return None, Posterior(positions, nowhere, probabilities, np.ones(len(patterns), bool))
+        every = np.ones(len(patterns), bool)
+        return None, Posterior(positions, nowhere, probabilities, every, 0 * every)
 
     found = _scan_patches(problem, space, scanner, gain[:count])
     probabilities[:count] = Blur(cortex.positions, cortex.areas, registration.error)(found.centres)
     deep = off_cortex + np.log(_DEEP_ODDS) > found.log_evidence
-    posterior = Posterior(positions, cortex.vertices, probabilities, deep)
+    posterior = Posterior(positions, cortex.vertices, probabilities, deep, found.side * ~deep)
     return _table(space, posterior, found, patterns), posterior
 
 
@@ -156,14 +157,9 @@ def _table(
     space: _Space, posterior: Posterior, found: _Found, patterns: np.ndarray
 ) -> pd.DataFrame:
     """Describe each posterior by its mean, and by the dipole that fits best there."""
-    cortex, field, deep = space.cortex, space.field, posterior.deep
-    assert cortex is not None
-    n_off = len(field.positions) - len(cortex.areas)
-    sides = np.repeat([-1, 1, 0], [*map(len, cortex.vertices), n_off])[:, None]
-    side, believed = np.where(deep, 0, found.side), posterior.believed
-    paired = side != 0
+    field, deep, paired = space.field, posterior.deep, posterior.sides != 0
     (first, points), (second, partners) = (
-        _means(field.positions, believed * (sign * side * sides >= 0)) for sign in (1, -1)
+        _means(field.positions, posterior.on_side(sign * posterior.sides)) for sign in (1, -1)
     )
     gain = field.gain[points]
     joint = np.concatenate([gain, field.gain[partners] * paired[:, None, None]], axis=1)

@@ -34,9 +34,10 @@ def with_anatomy(
     names: list[str | None] = [None] * len(table)
     shares = pd.DataFrame(index=table.index)
     if known or is_label_list(atlas) or read_volume_atlas(atlas).space == "mri":
-        if posterior is not None:
-            shares = posterior.by_region(posterior.regions(head, atlas))
         on_cortex = "extent" in table
+        if posterior is not None:
+            sides = None if on_cortex else posterior.sides_near(positions)
+            shares = posterior.by_region(posterior.regions(head, atlas), sides)
         names = _likeliest(shares) if on_cortex else _names_at(head, atlas, positions, points)
     table["region"] = pd.Series(names, table.index, dtype=object)
     if "radius" in table:

@@ -196,8 +196,8 @@ class PositionedComponents(ClassifiedComponents):
         Returns
         -------
         probabilities : pandas.DataFrame
-            Components by regions. With AAL, each row sums to 1. The sides of a pair have half
-            each.
+            Components by regions. With AAL, each row sums to 1. For a mirrored pair, they
+            are those of its stronger side.
         """
         posterior = self._scanned("the regions' probabilities", cortex=False)
         head = self._registered(subject, subjects_dir)
