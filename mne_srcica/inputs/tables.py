@@ -3,7 +3,6 @@
 import codecs
 import csv
 import re
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,9 @@ import numpy as np
 _MISSING = ("", "n/a", "#n/a", "na", "nan", "null", "none", "-", "--", "?", ".")
 _NAME_TITLES = ("name", "label", "electrode", "channel", "chan", "site", "sensor")
 _COMMENTS = ("#", "%", "//")
-_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFF0D], "-")
+_SPACES = dict.fromkeys([0xA0, 0x2009, 0x202F, 0x3000], " ")
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max", "sd", "std")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF, 0x1A, 0])
 
 
@@ -45,7 +46,7 @@ def read_table(text: str) -> Table:
     Titles, comments and units may stand above the rows, and notes below them. Among the rows,
     anything else is an error.
     """
-    text = unicodedata.normalize("NFKC", text).translate(_DASHES | _INVISIBLE)
+    text = text.translate(_DASHES | _SPACES | _INVISIBLE)
     lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
     splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]
     rows = max(splits, key=lambda rows: sum(map(_could_be_position, rows)))
@@ -65,7 +66,7 @@ def read_table(text: str) -> Table:
     for line, row in body:
         label, *cells = ([*row, *[""] * max(columns)][column] for column in columns)
         numbers = [_number(cell) for cell in cells]
-        if all(cell.lower() in _MISSING for cell in cells):
+        if label.lower() in _SUMMARIES or all(cell.lower() in _MISSING for cell in cells):
             continue
         if not positions and all(number is None for number in numbers):
             continue  # a title, or a row of units
@@ -73,7 +74,9 @@ def read_table(text: str) -> Table:
             continue
         if len(row) > max(columns) and any(cell.lower() in _MISSING for cell in cells):
             continue  # a part of a position is none
-        if None in numbers or not label or label in positions:
+        # Decimal commas between commas give too many cells, which would all be numbers.
+        is_split = bool(titles) and any(map(_number, row[len(titles) + (len(titles) == 3) :]))
+        if is_split or None in numbers or not label or label in positions:
             raise ValueError(f"the row {line.strip()!r} is not a new name and three numbers")
         positions[label] = np.array(numbers, float)
     return Table(positions, titles)
@@ -88,6 +91,7 @@ def _split(line: str, mark: str) -> list[str]:
 
 
 def _number(cell: str) -> float | None:
+    cell = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", cell)  # a spreadsheet's other negatives
     try:
         number = float(re.sub(r"\s*[cm]?m$", "", cell).replace(",", "."))
     except ValueError:

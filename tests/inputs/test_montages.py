@@ -28,6 +28,7 @@ AS_SAVED = {
     "with a separator line": ("sep=;\n" + PLAIN.replace(",", ";")).encode(),
     "with a row of units": PLAIN.replace("z\n", "z\n,m,m,m\n", 1).encode(),
     "with a true minus": PLAIN.replace("-", "\u2212").encode(),
+    "from a spreadsheet": (PLAIN.replace("-0.08", "(0.08)") + "Total,0,0.01,0.12").encode(),
     "aligned by spaces": b"1   0.0  0.01  0.1   Cz\n2  -0.08  0    0.02  T7",
     "with an index": b',"Label","X (m)","Y (m)","Z (m)"\n0,"Cz",0,0.01,0.1\n1,"T7",-0.08,0,0.02',
 }
@@ -45,7 +46,9 @@ def test_other_formats_lose_no_name_to_a_byte_order_mark(tmp_path):
     assert read_montage(path).ch_names == ["Cz", "T7"]
 
 
-@pytest.mark.parametrize("row", ["Oz,0,-0.1", "Oz,0,#REF!,0", "Oz,0,inf,0", "Cz,0,0,0.1"])
+@pytest.mark.parametrize(
+    "row", ["Oz,0,-0.1", "Oz,0,#REF!,0", "Oz,0,inf,0", "Cz,0,0,0.1", "Oz,0,-0,1,0,01"]
+)
 def test_a_bad_row_is_named(row, tmp_path):
     (path := tmp_path / "cap.csv").write_text(PLAIN + row)
     with pytest.raises(ValueError, match=f"cap.csv .the row '{row}'"):
