@@ -21,7 +21,7 @@ from ..inputs.problem import Problem, Setup
 from ..inputs.recording import Recording, loaded, read_recording
 from ..inputs.windows import Window, contrast_covariances
 from ..origins.evidence import gather_evidence
-from ..origins.weighing import weigh
+from ..origins.weighing import choose, weigh
 from .shared.base import make_rng, refit_stability, run_separation
 from .shared.components import (
     Sphering,
@@ -253,7 +253,7 @@ class ICACorticalMapper(LocatedComponents):
             whitened = patterns @ problem.space.whitener.T
             dipoles = locate_dipoles(problem, whitened)
             evidence = gather_evidence(recording, problem, filters, whitened, dipoles)[0]
-            dropped &= (weigh(evidence).idxmax(axis=1) != "brain").to_numpy()
+            dropped &= (choose(weigh(evidence)) != "brain").to_numpy()
         logger.info(f"Dropping {dropped.sum()} component(s) of outlying kurtosis")
         if dropped.any():  # otherwise the second pass would find the first again
             result = run_separation([segment[~dropped] for segment in segments], sfreq, solver, rng)

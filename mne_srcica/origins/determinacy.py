@@ -26,7 +26,7 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     passed = pass_band(courses.freqs, common)
     count = len(courses.values)
     if count < 2 or passed.sum() < 4:
-        return np.full(count, np.nan)
+        return np.full(count, np.inf if count < 2 else 0.0)
     # In noise these are independent and of one size, whatever its spectrum and the filters.
     white = courses.coefficients[..., passed] / np.sqrt(common[passed], dtype="f4")
     by_frequency = np.einsum("kpf,kpf->kf", white, white)

@@ -1,5 +1,7 @@
 """Everything that is measured of each component, before it is weighed."""
 
+from dataclasses import dataclass
+
 import mne
 import numpy as np
 import pandas as pd
@@ -19,14 +21,40 @@ _LEAST_FREEDOM = 40  # the estimators may choose few components from this many
 _EOG_BAND = (1.0, 7.0)  # Hz
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """A value for each component. Shares are of the pattern's or the time course's power."""
+
+    # The pattern
+    dipole: np.ndarray  # the share that the best single dipole in the brain explains
+    fit: np.ndarray  # that of a dipole or a mirrored pair, less what their freedom alone gives
+    depth: np.ndarray  # of the dipole under the surface of the source space (mm)
+    sensor: np.ndarray  # the share of a single sensor
+    eyes: np.ndarray  # of a free dipole in each eye
+    gaze: np.ndarray  # of the same dipole in both
+    far: np.ndarray  # of a dipole in the chest
+    # The spectrum
+    hum: np.ndarray  # the share of the mains
+    slow: np.ndarray  # the share below 5 Hz
+    rise: np.ndarray  # log10 of high over low frequencies; NaN if either was filtered out
+    rhythm: np.ndarray  # log10 of the height of the clearest peak
+    peak_frequency: np.ndarray  # of that peak (Hz); NaN if it is too low
+    # The time course
+    distinctness: np.ndarray  # from the component that is most like it
+    regular: np.ndarray  # how steadily its sharp peaks come, from 0 to 1
+    clocked: np.ndarray  # whether they come too exactly for a heart
+    eog: np.ndarray  # the largest correlation with a channel of that type; 0 without one
+    ecg: np.ndarray
+
+
 def gather_evidence(
     recording: Recording,
     problem: Problem,
     filters: np.ndarray,
     patterns: np.ndarray,
     dipoles: pd.DataFrame,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the evidence and the spectra, each with a row for each component.
+) -> tuple[Evidence, pd.DataFrame]:
+    """Return the evidence, and the spectra as components by frequencies.
 
     ``patterns`` are whitened, and ``dipoles`` holds the dipoles that fit them best.
     """
@@ -47,7 +75,7 @@ def gather_evidence(
         leads = [np.nan_to_num(lead, posinf=0, neginf=0) for lead in leads]
         return courses.correlations(Courses(cut(leads, length), sfreq), *band).max(axis=1)
 
-    spectra = Spectra.of(courses)
+    spectra = Spectra.of(courses, recording.info["highpass"], recording.info["lowpass"])
     searched = min(problem.space.rank, _LEAST_FREEDOM, np.sqrt(recording.samples.n_samples / 2))
     timing = {
         "distinctness": distinctness(courses, max(count, int(searched))),
@@ -59,7 +87,8 @@ def gather_evidence(
     }
     timing["peak_frequency"], timing["rhythm"] = spectra.peaks()
     timing["regular"], timing["clocked"] = beats(courses)
-    evidence = pd.DataFrame(timing)[:count].assign(**field_shares(problem, patterns, dipoles))
+    timing = {name: values[:count] for name, values in timing.items()}
+    evidence = Evidence(**timing, **field_shares(problem, patterns, dipoles))
     return evidence, pd.DataFrame(spectra.density[:count], columns=spectra.freqs)
 
 

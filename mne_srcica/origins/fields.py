@@ -10,35 +10,43 @@ from ..core.lead_field import orthonormal, unit_rows
 from ..inputs.channels import pick_info
 from ..inputs.problem import Problem
 
+_OF_DIPOLE, _OF_PAIR = 6, 9  # free parameters
+
 
 def field_shares(
     problem: Problem, patterns: np.ndarray, dipoles: pd.DataFrame
 ) -> dict[str, np.ndarray]:
-    """Return the share of each whitened pattern that each model explains."""
+    """Return the fields of ``Evidence`` that come from the whitened ``patterns``."""
     whitener = problem.space.whitener
     info = pick_info(problem.forward["info"], problem.space.ch_names)
 
     def share(fields: np.ndarray) -> np.ndarray:
         return scan(orthonormal(unit_rows(fields @ whitener.T)[None]), patterns)[0]
 
-    eyes = eye_fields(info, problem.head).reshape(2, 2, 3, -1)
+    def adjusted(explained: np.ndarray, n_parameters: np.ndarray | int) -> np.ndarray:
+        spare = np.maximum(1 - n_parameters / len(whitener), 0.3)
+        return 1 - (1 - explained) / spare
+
+    gof, is_pair = dipoles["gof"].to_numpy(), dipoles["bilateral"].to_numpy(bool)
+    # The table's dipole is the best in another metric, and can fit a weak pattern far worse.
+    single = scan(orthonormal(problem.lead_field.gain), patterns).max(axis=0)
+    single = np.where(is_pair, single, np.maximum(single, gof))
+    eyes = eye_fields(info, problem.head).reshape(2, 2, 3, -1)  # EEG or MEG, eye, direction
     return {
-        "dipole": dipoles["gof"].to_numpy(),
-        "pair": dipoles["bilateral"].to_numpy(),
+        "dipole": single,
+        "fit": np.maximum(adjusted(single, _OF_DIPOLE), adjusted(gof * is_pair, _OF_PAIR)),
+        "depth": _depths(problem.lead_field.positions, dipoles[["x", "y", "z"]].to_numpy()),
         "sensor": scan(unit_rows(whitener.T)[:, None], patterns).max(axis=0),
         "eyes": share(eyes.reshape(12, -1)),
         "gaze": share(eyes.sum(axis=1).reshape(6, -1)),
         "far": share(heart_fields(info)),
-        "depth": _depths(problem, dipoles),
-        "dimensions": np.full(len(patterns), patterns.shape[1]),
     }
 
 
-def _depths(problem: Problem, dipoles: pd.DataFrame) -> np.ndarray:
-    """Return how far each dipole lies inside the hull of the source points (mm)."""
+def _depths(points: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return how far each position lies inside the hull of the source ``points`` (mm)."""
     try:
-        planes = ConvexHull(problem.lead_field.positions).equations
+        planes = ConvexHull(points).equations
     except QhullError:  # a handful of points, or a plane
-        return np.full(len(dipoles), np.inf)
-    heights = dipoles[["x", "y", "z"]].to_numpy() @ planes[:, :3].T + planes[:, 3]
-    return -1000 * heights.max(axis=1)
+        return np.full(len(positions), np.inf)
+    return -1000 * (positions @ planes[:, :3].T + planes[:, 3]).max(axis=1)

@@ -1,7 +1,6 @@
 """What a component's spectrum says: a rhythm, the mains, a muscle's hiss or slow waves."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +13,7 @@ STEP, HIGHEST = 0.5, 100.0  # Hz, of the spectra that are kept
 _STOP_BAND = 5e-3  # of the components' mean power, where that is largest above the drifts
 _DRIFTS = 4.0  # Hz
 _MAINS = (50.0, 60.0)
-_LOW_BAND, _HIGH_BAND = (5, 20), (25, 80)  # Hz
+_LOW_BAND, _HIGH_BAND = (5, 16), (22, 80)  # Hz
 _RHYTHMS = (3.0, 45.0)  # Hz
 _LEAST_PEAK = 2.0  # times the background
 
@@ -38,10 +37,10 @@ class Spectra:
     freqs: np.ndarray
     density: np.ndarray  # (rows, frequencies), per Hz
     n_windows: int
-    resolution: float  # Hz
+    passed: np.ndarray  # the frequencies that no filter has weakened
 
     @classmethod
-    def of(cls, courses: Courses) -> "Spectra":
+    def of(cls, courses: Courses, highpass: float, lowpass: float) -> "Spectra":
         """Average Hann windows of two seconds, or of a whole piece if that is shorter."""
         padded = max(round(courses.sfreq / STEP), 2)
         length = min(padded, courses.values.shape[2])
@@ -54,21 +53,18 @@ class Spectra:
         own = fft.rfftfreq(padded, 1 / courses.sfreq)
         freqs = np.arange(1, max(min(HIGHEST, own[-1]) // STEP, 1) + 1) * STEP
         density = np.array([np.interp(freqs, own, row) for row in power]).clip(1e-20)
-        return cls(freqs, density, frames.shape[1] * frames.shape[2], courses.sfreq / length)
-
-    @cached_property
-    def _passed(self) -> np.ndarray:
-        return pass_band(self.freqs, self.density.mean(axis=0))
+        passed = pass_band(freqs, density.mean(axis=0)) & (freqs >= highpass) & (freqs <= lowpass)
+        return cls(freqs, density, frames.shape[1] * frames.shape[2], passed)
 
     def _band(self, low: float, high: float) -> np.ndarray:
-        return self._passed & (self.freqs >= low) & (self.freqs <= high)
+        return self.passed & (self.freqs >= low) & (self.freqs <= high)
 
     def slow_share(self) -> np.ndarray:
         """Return the share of the power up to 45 Hz that lies below 5 Hz."""
         return self.density[:, self.freqs < 5].sum(1) / self.density[:, self.freqs <= 45].sum(1)
 
     def rise(self) -> np.ndarray:
-        """Return log10 of the median power above 25 Hz over that from 5 to 20 Hz; NaN if cut.
+        """Return log10 of the median power above 22 Hz over that from 5 to 16 Hz; NaN if cut.
 
         Medians ignore narrow rhythms and the mains.
         """
@@ -84,7 +80,7 @@ class Spectra:
         what chance gives. The frequency is NaN where no rhythm stands out.
         """
         level = np.log10(uniform_filter1d(self.density, 3, axis=1).clip(1e-20))
-        level[:, ~self._passed] = np.inf  # a filter's edge is no trough
+        level[:, ~self.passed] = np.inf  # a filter's edge is no trough
         heights = np.full(level.shape, -np.inf)
         for index in np.flatnonzero(self._band(*_RHYTHMS)):
             reach = int(np.clip(self.freqs[index] / 2, 3, 8) / STEP)

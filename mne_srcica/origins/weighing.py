@@ -1,32 +1,119 @@
-"""From the evidence to a probability for each origin."""
+"""From the evidence to a probability for each origin.
+
+Each explanation makes a claim between 0 and 1, built of soft comparisons: products stand for
+"and", and ``_any`` for "or". The manual's page on origins gives the rules in words. The limits were
+chosen on the tuning cases of ``benchmarks/origins.py``.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from .evidence import Evidence
+
 ORIGINS = ("brain", "eye", "muscle", "heart", "line", "channel", "noise", "unclear")
 ARTEFACTS = ORIGINS[1:6]
 
 
-def _above(values: np.ndarray, limit: float, width: float) -> np.ndarray:
-    """Return a soft ``values > limit``: 0.27 at ``width`` below it, and 0.73 as far above."""
-    return expit((values - limit) / width)
-
-
-def weigh(evidence: pd.DataFrame) -> pd.DataFrame:
-    """Return the probability of each origin. Each takes its share of what the earlier ones left."""
-    e = {name: column.to_numpy(float) for name, column in evidence.items()}
+def weigh(e: Evidence) -> pd.DataFrame:
+    """Return the probability of each origin. Each claims its share of what the earlier ones left."""
     claims = {
-        "line": _above(e["hum"], 0.4, 0.05),
-        "heart": _above(e["regular"], 0.75, 0.04) * (1 - e["clocked"]),
-        "eye": _above(e["eyes"], 0.8, 0.03) * _above(e["slow"], 0.4, 0.05),
-        "channel": _above(e["sensor"], np.maximum(e["dipole"], 0.5), 0.02),
-        "muscle": _above(np.nan_to_num(e["rise"], nan=-1), 0, 0.05)
-        * _above(-e["dipole"], -0.95, 0.01),
-        "noise": _above(-np.nan_to_num(e["distinctness"], nan=9), -2, 0.15),
-        "brain": _above(e["dipole"], 0.8, 0.03),
+        "line": _above(e.hum, 0.35, 0.05),
+        "heart": _heart(e),
+        "eye": _eye(e),
+        "muscle": _muscle(e),
+        "channel": _channel(e),
+        "noise": 1 - _determined(e),
+        "brain": _brain(e),
     }
-    left, shares = np.ones(len(evidence)), {}
+    left, shares = np.ones(len(e.hum)), {}
     for origin, claim in claims.items():
         shares[origin], left = left * claim, left * (1 - claim)
     return pd.DataFrame(shares | {"unclear": left})[list(ORIGINS)]
+
+
+def choose(probabilities: pd.DataFrame) -> pd.Series:
+    """Return the likeliest origin; but ``"brain"`` has to be likelier than all others together."""
+    others = probabilities.drop(columns="brain").idxmax(axis=1)
+    return others.mask(probabilities["brain"] > 0.5, "brain").rename_axis(probabilities.index.name)
+
+
+def _above(values: np.ndarray, limit: Any, width: float) -> np.ndarray:
+    """Return a soft ``values > limit``: 0.27 at ``width`` below it, 0.73 as far above, 0 if NaN."""
+    return np.nan_to_num(expit((values - limit) / width))
+
+
+def _below(values: np.ndarray, limit: Any, width: float) -> np.ndarray:
+    return _above(-values, -limit, width)
+
+
+def _any(*claims: np.ndarray) -> np.ndarray:
+    return 1 - np.prod(1 - np.array(claims), axis=0)
+
+
+def _rivals(share: np.ndarray, best: np.ndarray, factor: float) -> np.ndarray:
+    """Tell whether a model leaves less than ``factor`` times what the ``best`` one leaves."""
+    return _below(np.log((1.01 - share) / (1.01 - best)), np.log(factor), 0.15)
+
+
+def _rhythmic(e: Evidence) -> np.ndarray:
+    return _above(e.rhythm, 0.48, 0.06)
+
+
+def _determined(e: Evidence) -> np.ndarray:
+    """Pure noise stays under 0.6. Two sources of one rhythm are alike, and real all the same."""
+    return _above(e.distinctness, 0.85 - 0.15 * _rhythmic(e), 0.06)
+
+
+def _pressed(e: Evidence) -> np.ndarray:
+    """Tell whether the dipole has gone as far out as it may, as if its source lay beyond."""
+    return _below(e.depth, -1.0, 0.5)
+
+
+def _heart(e: Evidence) -> np.ndarray:
+    distant = _any(
+        _above(e.far, e.dipole - np.where(e.clocked, 0.02, 0.15), 0.015), _below(e.fit, 0.85, 0.02)
+    )
+    return _any(_above(e.regular, 0.5, 0.04) * distant, _above(e.ecg, 0.45, 0.05))
+
+
+def _eye(e: Evidence) -> np.ndarray:
+    ocular = _above(e.eyes, 0.82, 0.025) * _rivals(e.eyes, e.dipole, 2.5)
+    slow = _above(e.slow, 0.45, 0.04) * _any(_determined(e), _above(e.slow, 0.65, 0.04))
+    # A high-pass filter takes the slowness away, but not the field of both eyes moving as one.
+    conjugate = _above(e.gaze, 0.93, 0.01) * _rivals(e.gaze, e.dipole, 3)
+    by_itself = (
+        _any(ocular * slow, conjugate)
+        * _below(e.rhythm, 0.65, 0.06)
+        * _below(e.sensor, 0.97, 0.005)
+    )
+    # An EOG electrode picks up the brain too, through its reference above all.
+    return _any(by_itself, _above(e.eog, 0.55, 0.05) * _above(e.eyes, 0.65, 0.05))
+
+
+def _muscle(e: Evidence) -> np.ndarray:
+    rising = _above(e.rise, 0.12, 0.04)
+    # A level spectrum is also that of an amplifier's noise, in one sensor or in all.
+    level = _above(e.rise, -0.15, 0.05) * _determined(e) * _below(e.sensor, 0.92, 0.015)
+    outside = _any(
+        _below(e.fit, 0.94 + 0.03 * rising, 0.008),
+        rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
+    )
+    return _any(rising, level) * outside * _below(e.rhythm, 0.55 + 0.25 * rising, 0.06)
+
+
+def _channel(e: Evidence) -> np.ndarray:
+    """On a small cap, a dipole just under an electrode fits that electrode's own noise well."""
+    rhythmic = _rhythmic(e)
+    mostly = _above(e.sensor, 0.72, 0.03) * _rivals(e.sensor, e.fit, 4) * (1 - rhythmic)
+    return _any(_above(e.sensor, 0.9 + 0.03 * rhythmic, 0.01), mostly)
+
+
+def _brain(e: Evidence) -> np.ndarray:
+    """Ask less of the dipole if there is a rhythm, and more where artefacts look like sources."""
+    drifting = _above(e.slow, 0.7, 0.05) * _above(e.eyes, 0.7, 0.05)
+    least = 0.83 + 0.11 * _any(_pressed(e), drifting)
+    least += (0.62 - least) * _rhythmic(e)
+    return _above(e.fit, least, 0.02)

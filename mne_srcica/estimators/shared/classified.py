@@ -13,7 +13,7 @@ from ...inputs.channels import Instance
 from ...inputs.problem import Problem
 from ...inputs.recording import Recording, loaded
 from ...origins.evidence import gather_evidence
-from ...origins.weighing import ARTEFACTS, ORIGINS, weigh
+from ...origins.weighing import ARTEFACTS, ORIGINS, choose, weigh
 from .components import Components
 
 
@@ -41,13 +41,13 @@ class ClassifiedComponents(Components):
         probabilities = weigh(evidence)
         self._origin_probabilities = probabilities.rename_axis(index="component", columns="origin")
         self._spectra = spectra.rename_axis(index="component", columns="frequency")
-        origin = probabilities.idxmax(axis=1)
+        origin = choose(probabilities)
         return pd.DataFrame(
             {
                 "origin": origin,
                 "artifact": origin != "brain",
-                "origin_probability": probabilities.max(axis=1),
-                "peak_frequency": evidence["peak_frequency"],
+                "origin_probability": [probabilities.at[entry] for entry in origin.items()],
+                "peak_frequency": evidence.peak_frequency,
             }
         )
 
@@ -63,8 +63,8 @@ class ClassifiedComponents(Components):
         Returns
         -------
         probabilities : pandas.DataFrame
-            Components by origins. Each row sums to 1, and its largest entry is the component's
-            ``origin`` and ``origin_probability``.
+            Components by origins. Each row sums to 1. A component's ``origin`` is ``"brain"`` if
+            that has over 0.5, and otherwise the likeliest of the others.
         """
         return self._kept(self._origin_probabilities, "the probabilities of its origins")
 
@@ -103,7 +103,7 @@ class ClassifiedComponents(Components):
         check_number("min_probability", min_probability, 0, 1)
         table = self.get_origin_probabilities()
         likely = table[origins].sum(axis=1) >= min_probability
-        return table.index[likely & table.idxmax(axis=1).isin(origins)].tolist()
+        return table.index[likely & choose(table).isin(origins)].tolist()
 
     def clean(
         self,
