@@ -23,11 +23,11 @@ def execute(args: argparse.Namespace) -> int:
     """Run the demonstration, and return the exit status."""
     # These take seconds to import, which --help should not wait for.
     from ..batch.pipeline import REPORT
-    from ..report.recording import readable_peaks
+    from ..report import sources_text
     from .demo_study import NAME, run_demo
 
     model, comparison = run_demo(args.out, args.random_state, args.overwrite)
-    print(f"\nComponents\n{readable_peaks(model.get_peaks()).to_string(index=False)}")
+    print(f"\n{sources_text(model)}")
     print(f"\nPlanted and found\n{comparison.to_string(index=False)}")
     print(f"\nOpen {args.out / (NAME + REPORT)}")
     return 0

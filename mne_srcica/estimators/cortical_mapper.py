@@ -201,6 +201,11 @@ class ICACorticalMapper(LocatedComponents):
             self.source_variances_ = np.sum(filters @ recording.cov * filters, axis=1)
             spread = np.sqrt(self.source_variances_)[:, None]
             variance = explained_variance(spread * patterns[:, columns], problem.space, mapped.cov)
+            if self.ica is not None:
+                # Its sources may correlate, so a share is that of the covariance with the data.
+                scaler, cross = problem.space.scaler, filters @ recording.cov
+                shared = cross[:, columns] @ scaler.T * (patterns[:, columns] @ scaler.T)
+                variance = shared.sum(axis=1).clip(0) / np.sum(scaler @ mapped.cov * scaler)
             self._store_peaks(recording, problem, spread * whitened, variance, stable)
             for table in self._peaks.values():
                 table["acc"] = self.acc_

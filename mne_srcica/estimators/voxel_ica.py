@@ -249,7 +249,7 @@ class VoxelICA(LocatedComponents):
         table = dipole_table(
             replace(fit, positions=sites.positions[site], moments=moments), fit.explained
         )
-        table = table.assign(position=site, origin="")  # keeps the columns' order
+        table = table.assign(position=site)
         self._store_peaks(recording, problem, whitened, variance, stable, table)
         self.positions_, self.distances_ = sites.positions, sites.distances
         self.orientations_ = unit_rows(moments).reshape(len(sites.points), -1, 3)

@@ -7,7 +7,6 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..anatomy.eyes import eye_fields
 from ..anatomy.head import Head
 from ..anatomy.template import make_template_forward
 from ..core.lead_field import LeadField
@@ -27,7 +26,6 @@ class Problem:
     space: SensorSpace
     lead_field: LeadField
     data_cov: np.ndarray  # for beamformers: the user's, or the recording's own
-    eye_fields: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -88,8 +86,7 @@ class Setup:
         head = Head.from_forward(forward, self.subject, self.subjects_dir)
         if self.data_cov is not None:
             cov = covariance_matrix(self.data_cov, space.ch_names)
-        eyes = eye_fields(pick_info(forward["info"], space.ch_names), head) @ space.whitener.T
-        return Problem(forward, head, space, lead_field, cov, eyes)
+        return Problem(forward, head, space, lead_field, cov)
 
 
 def _template_for(info: mne.Info, used: list[str]) -> mne.Forward:

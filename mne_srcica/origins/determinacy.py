@@ -15,6 +15,8 @@ from .spectra import pass_band
 
 _BANDS = (12, 48)  # into which the pass band is cut
 _FRAMES = (8, 64)  # independent values in a stretch of time
+_FLOOR = 0.25  # of the mean power: how faint two rows are where both are faint tells nothing
+_MOST_NARROWING = 3.0
 _SOUGHT = 2.5  # FastICA and its kin get this much more out of chance, with their one measure
 _SPREAD_OF_MAGNITUDE = np.sqrt(1 - 3 / np.pi)  # of |x|, for Gaussian x of known variance
 
@@ -32,9 +34,13 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     by_frequency = np.einsum("kpf,kpf->kf", white, white)
     by_time = np.square(fft.idct(white, norm="ortho")).reshape(count, -1)
     n_values = by_time.shape[1]
-    cells = [(by_frequency, n_bands) for n_bands in _BANDS]
-    cells += [(by_time, n_values // size) for size in _FRAMES]
-    apart = np.max([_apart(power, n_cells, n_values) for power, n_cells in cells], axis=0)
+    spectra = [_cells(by_frequency, n_bands) for n_bands in _BANDS]
+    # A row that fills only part of the band has fewer independent values in each stretch.
+    narrowing = np.minimum(np.mean(spectra[0] ** 2, axis=1), _MOST_NARROWING)
+    in_time = 2 * n_values / (narrowing[:, None] + narrowing)
+    tests = [_apart(cells, n_values) for cells in spectra]
+    tests += [_apart(_cells(by_time, n_values // size), in_time) for size in _FRAMES]
+    apart = np.max(tests, axis=0)
     # Components that were not separated together can be one source, seen twice.
     flat = courses.values.reshape(count, -1)
     apart[np.abs(flat @ flat.T) > 0.5 * flat.shape[1]] = np.inf
@@ -42,18 +48,24 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     return np.maximum(apart.min(axis=1), _not_gaussian(courses) / _SOUGHT) / np.sqrt(freedom)
 
 
-def _apart(power: np.ndarray, n_cells: int, n_values: int) -> np.ndarray:
+def _cells(power: np.ndarray, count: int) -> np.ndarray:
+    """Return each row's power in ``count`` cells, against all rows' and with a mean of 1."""
+    count = int(np.clip(count, 1, power.shape[1]))
+    cells = np.add.reduceat(power, np.arange(count) * power.shape[1] // count, axis=1)
+    cells = cells.astype(float) + 1e-30
+    cells /= cells.mean(axis=0)
+    return cells / cells.mean(axis=1, keepdims=True)
+
+
+def _apart(cells: np.ndarray, n_values: np.ndarray | int) -> np.ndarray:
     """Return, for each pair, ``√χ² − √cells`` of the test that their power is spread alike.
 
     The root of a mean of ``m`` squares has the variance ``1 / 2m``, so ``χ²`` is ``n_values``
-    times the squared distance between the rows' roots, scaled to unit length.
+    times the mean squared difference of the rows' roots.
     """
-    n_cells = int(np.clip(n_cells, 1, power.shape[1]))
-    cells = np.add.reduceat(power, np.arange(n_cells) * power.shape[1] // n_cells, axis=1)
-    cells = cells.astype(float) + 1e-30
-    cells /= cells.mean(axis=0)
-    roots = np.sqrt(cells / cells.sum(axis=1, keepdims=True))
-    return np.sqrt(2 * n_values * np.maximum(1 - roots @ roots.T, 0)) - np.sqrt(n_cells)
+    roots = np.sqrt(cells + _FLOOR)
+    distances = 2 * (1 + _FLOOR - roots @ roots.T / cells.shape[1]).clip(0)
+    return np.sqrt(n_values * (1 + _FLOOR) * distances) - np.sqrt(cells.shape[1])
 
 
 def _not_gaussian(courses: Courses) -> np.ndarray:

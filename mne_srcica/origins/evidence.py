@@ -88,8 +88,19 @@ def gather_evidence(
     timing["peak_frequency"], timing["rhythm"] = spectra.peaks()
     timing["regular"], timing["clocked"] = beats(courses)
     timing = {name: values[:count] for name, values in timing.items()}
-    evidence = Evidence(**timing, **field_shares(problem, patterns, dipoles))
+    fields = field_shares(problem, patterns, dipoles)
+    fields["sensor"] = np.maximum(fields["sensor"], _share_of_unused(recording, problem, filters))
+    evidence = Evidence(**timing, **fields)
     return evidence, pd.DataFrame(spectra.density[:count], columns=spectra.freqs)
+
+
+def _share_of_unused(recording: Recording, problem: Problem, filters: np.ndarray) -> np.ndarray:
+    """Return how far each component is a sensor that the patterns ignore, as in a given ICA."""
+    unused = np.array(problem.space.ch_names)[~problem.space.whitener.any(axis=0)]
+    columns = np.isin(recording.info["ch_names"], unused) & filters.any(axis=0)
+    cross = filters @ recording.cov
+    powers = np.outer(np.sum(cross * filters, axis=1), np.diag(recording.cov)[columns])
+    return np.max(cross[:, columns] ** 2 / powers.clip(1e-300), axis=1, initial=0)
 
 
 def _passed_over(recording: Recording, problem: Problem, filters: np.ndarray) -> np.ndarray:

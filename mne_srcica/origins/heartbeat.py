@@ -13,6 +13,7 @@ _REFRACTORY = 0.15  # seconds
 _ON_TIME = (0.78, 1.28)  # of the mean interval
 _FEWEST_BEATS = 4
 _LEAST_KURTOSIS = 3.2
+_MOST_CHANCE = 0.8  # in trials shorter than a beat, any peaks are on time
 _DRAWS = 16
 _CLOCK_JITTER = 0.005  # seconds
 
@@ -52,7 +53,9 @@ def _pace(pieces: np.ndarray, sfreq: float) -> tuple[float, bool]:
     shares = _on_time(peaks, ranks < counts[:, None], pieces.shape)
     count, rng = counts[shares.argmax()], np.random.default_rng(0)
     drawn = rng.permuted(np.tile(ranks, (_DRAWS, 1)), axis=1) < count
-    chance = min(_on_time(peaks, drawn, pieces.shape).mean(), 0.9)
+    chance = _on_time(peaks, drawn, pieces.shape).mean()
+    if chance > _MOST_CHANCE:
+        return 0.0, False
     regular = (shares.max() - chance) / (1 - chance) - 0.8 / np.sqrt(count * (1 - chance))
 
     piece, latency = np.divmod(peaks[ranks < count], length)

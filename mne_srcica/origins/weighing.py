@@ -74,9 +74,10 @@ def _pressed(e: Evidence) -> np.ndarray:
 
 def _heart(e: Evidence) -> np.ndarray:
     distant = _any(
-        _above(e.far, e.dipole - np.where(e.clocked, 0.02, 0.15), 0.015), _below(e.fit, 0.85, 0.02)
+        _above(e.far, e.dipole - np.where(e.clocked, 0.06, 0.15), 0.015), _below(e.fit, 0.85, 0.02)
     )
-    return _any(_above(e.regular, 0.5, 0.04) * distant, _above(e.ecg, 0.45, 0.05))
+    beating = _above(e.regular, 0.5, 0.04) * _above(e.distinctness, 0.5, 0.06)
+    return _any(beating * distant, _above(e.ecg, 0.45, 0.05))
 
 
 def _eye(e: Evidence) -> np.ndarray:
