@@ -266,5 +266,10 @@ class VoxelICA(LocatedComponents):
         free = {"dipole": locate_dipoles(problem, patterns)}
         return super()._classify(recording, problem, patterns, located | free)
 
+    @property
+    def _leading(self) -> str:
+        """The position is the one that was asked for."""
+        return "dipole"
+
     def _summary(self) -> dict[str, str]:
         return super()._summary() | {"Positions": str(len(self.positions_))}

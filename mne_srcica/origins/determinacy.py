@@ -48,6 +48,16 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     return np.maximum(apart.min(axis=1), _not_gaussian(courses) / _SOUGHT) / np.sqrt(freedom)
 
 
+def prominence(along_patterns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return each component's power over all that its pattern sees in the quietest quarter.
+
+    An average is too short for statistics, but its responses stand out from its baseline. The
+    rows of ``along_patterns`` are the data's projections on patterns of length ``sizes``.
+    """
+    powers = np.array([part.var(axis=1) for part in np.array_split(along_patterns, 4, axis=1)])
+    return sizes**2 / powers[powers.sum(axis=1).argmin()].clip(1e-300)
+
+
 def _cells(power: np.ndarray, count: int) -> np.ndarray:
     """Return each row's power in ``count`` cells, against all rows' and with a mean of 1."""
     count = int(np.clip(count, 1, power.shape[1]))

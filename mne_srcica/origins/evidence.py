@@ -6,11 +6,12 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..core.lead_field import unit_rows
 from ..core.whitening import principal_rows
 from ..inputs.problem import Problem
 from ..inputs.recording import Recording
 from .courses import Courses, cut, piece_length
-from .determinacy import distinctness
+from .determinacy import distinctness, prominence
 from .fields import field_shares
 from .heartbeat import QRS_BAND, beats
 from .spectra import Spectra, hum_share
@@ -18,6 +19,7 @@ from .spectra import Spectra, hum_share
 _MOST_VALUES = 2**23
 _MOST_OTHERS = 8
 _LEAST_FREEDOM = 40  # the estimators may choose few components from this many
+_LONGEST_AVERAGE = 2.5  # seconds; it may come as a Raw
 _EOG_BAND = (1.0, 7.0)  # Hz
 
 
@@ -41,6 +43,7 @@ class Evidence:
     peak_frequency: np.ndarray  # of that peak (Hz); NaN if it is too low
     # The time course
     distinctness: np.ndarray  # from the component that is most like it
+    prominence: np.ndarray  # over the baseline of an average; 0 in longer data
     regular: np.ndarray  # how steadily its sharp peaks come, from 0 to 1
     clocked: np.ndarray  # whether they come too exactly for a heart
     eog: np.ndarray  # the largest correlation with a channel of that type; 0 without one
@@ -87,11 +90,27 @@ def gather_evidence(
     }
     timing["peak_frequency"], timing["rhythm"] = spectra.peaks()
     timing["regular"], timing["clocked"] = beats(courses)
+    timing["prominence"] = np.zeros(count)
+    if (
+        len(recording.samples.segments) == 1
+        and 16 <= courses.values[0].size < _LONGEST_AVERAGE * sfreq
+    ):
+        along = _on_channels(unit_rows(patterns) @ problem.space.whitener, recording, problem)
+        sizes = np.linalg.norm(patterns, axis=1)
+        timing["prominence"] = prominence(recording.project(along)[0][0], sizes)
     timing = {name: values[:count] for name, values in timing.items()}
     fields = field_shares(problem, patterns, dipoles)
     fields["sensor"] = np.maximum(fields["sensor"], _share_of_unused(recording, problem, filters))
     evidence = Evidence(**timing, **fields)
     return evidence, pd.DataFrame(spectra.density[:count], columns=spectra.freqs)
+
+
+def _on_channels(rows: np.ndarray, recording: Recording, problem: Problem) -> np.ndarray:
+    """Widen filters from the problem's channels to the recording's: a given ICA may have more."""
+    names = recording.info["ch_names"]
+    wide = np.zeros((len(rows), len(names)))
+    wide[:, [names.index(name) for name in problem.space.ch_names]] = rows
+    return wide
 
 
 def _share_of_unused(recording: Recording, problem: Problem, filters: np.ndarray) -> np.ndarray:
@@ -105,9 +124,7 @@ def _share_of_unused(recording: Recording, problem: Problem, filters: np.ndarray
 
 def _passed_over(recording: Recording, problem: Problem, filters: np.ndarray) -> np.ndarray:
     """Return filters for the strongest activity outside the components, to compare them with."""
-    space, names = problem.space, recording.info["ch_names"]
-    rest = np.zeros((space.rank, len(names)))
-    rest[:, [names.index(name) for name in space.ch_names]] = space.whitener[: space.rank]
+    rest = _on_channels(problem.space.whitener[: problem.space.rank], recording, problem)
     weakest = np.sum(rest[-1] @ recording.cov * rest[-1])
     cross = filters @ recording.cov
     rest -= rest @ cross.T @ np.linalg.pinv(cross @ filters.T, rcond=1e-8) @ filters

@@ -13,7 +13,7 @@ _REFRACTORY = 0.15  # seconds
 _ON_TIME = (0.78, 1.28)  # of the mean interval
 _FEWEST_BEATS = 4
 _LEAST_KURTOSIS = 3.2
-_MOST_CHANCE = 0.8  # in trials shorter than a beat, any peaks are on time
+_MOST_CHANCE = 0.9  # in trials far shorter than a beat, any peaks are on time
 _DRAWS = 16
 _CLOCK_JITTER = 0.005  # seconds
 

@@ -13,6 +13,7 @@ STEP, HIGHEST = 0.5, 100.0  # Hz, of the spectra that are kept
 _STOP_BAND = 5e-3  # of the components' mean power, where that is largest above the drifts
 _DRIFTS = 4.0  # Hz
 _MAINS = (50.0, 60.0)
+_COARSEST_STEP = 2.0  # Hz between coefficients, to tell a line from a band
 _LOW_BAND, _HIGH_BAND = (5, 16), (22, 80)  # Hz
 _RHYTHMS = (3.0, 45.0)  # Hz
 _LEAST_PEAK = 2.0  # times the background
@@ -101,6 +102,8 @@ def hum_share(courses: Courses, mains: float | None) -> np.ndarray:
     The harmonics of ``mains`` count, and those of 50 and 60 Hz, since headers are often wrong.
     """
     step, shares = courses.sfreq / 2 / len(courses.freqs), []
+    if step > _COARSEST_STEP:
+        return np.zeros(len(courses.values))
     width = max(1.0, 3 * step)
     for base in {*_MAINS, mains or _MAINS[0]}:
         lines = base * np.arange(1, 9)

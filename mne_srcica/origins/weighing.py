@@ -64,7 +64,11 @@ def _rhythmic(e: Evidence) -> np.ndarray:
 
 def _determined(e: Evidence) -> np.ndarray:
     """Pure noise stays under 0.6. Two sources of one rhythm are alike, and real all the same."""
-    return _above(e.distinctness, 0.85 - 0.15 * _rhythmic(e), 0.06)
+    return _any(_above(e.distinctness, 0.8 - 0.15 * _rhythmic(e), 0.06), _response(e))
+
+
+def _response(e: Evidence) -> np.ndarray:
+    return _above(np.log(e.prominence + 1e-9), np.log(8), 0.25)
 
 
 def _pressed(e: Evidence) -> np.ndarray:
@@ -102,7 +106,9 @@ def _muscle(e: Evidence) -> np.ndarray:
         _below(e.fit, 0.94 + 0.03 * rising, 0.008),
         rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
     )
-    return _any(rising, level) * outside * _below(e.rhythm, 0.55 + 0.25 * rising, 0.06)
+    broad = _below(e.rhythm, 0.55 + 0.25 * rising, 0.06)
+    # The earliest evoked responses are as fast as a muscle.
+    return _any(rising, level) * outside * broad * (1 - _response(e))
 
 
 def _channel(e: Evidence) -> np.ndarray:
