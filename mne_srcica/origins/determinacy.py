@@ -79,8 +79,15 @@ def _apart(cells: np.ndarray, n_values: np.ndarray | int) -> np.ndarray:
 
 
 def _not_gaussian(courses: Courses) -> np.ndarray:
-    """Return by how many standard errors each row's mean magnitude differs from the median's."""
-    magnitudes = np.abs(courses.values).mean(axis=(1, 2), dtype=float)
+    """Return by how many standard errors each row's mean magnitude differs from the median's.
+
+    It is taken second by second: a recording's loud and quiet spells make every row heavy-tailed.
+    """
+    flat = courses.values.reshape(len(courses.values), -1)
+    length = int(np.clip(courses.sfreq, 1, flat.shape[1]))
+    spells = flat[:, : flat.shape[1] // length * length].reshape(len(flat), -1, length)
+    spreads = np.sqrt(np.einsum("kst,kst->ks", spells, spells) / length).clip(1e-20)
+    magnitudes = np.mean(np.abs(spells).mean(axis=2) / spreads, axis=1, dtype=float)
     common = courses.power.mean(axis=0)
     n_independent = courses.values.shape[1] * common.sum() ** 2 / np.sum(common**2)
     return (

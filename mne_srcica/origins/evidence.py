@@ -98,6 +98,7 @@ def gather_evidence(
         along = _on_channels(unit_rows(patterns) @ problem.space.whitener, recording, problem)
         sizes = np.linalg.norm(patterns, axis=1)
         timing["prominence"] = prominence(recording.project(along)[0][0], sizes)
+        timing["rise"][:] = np.nan  # the earliest responses are as fast as a muscle
     timing = {name: values[:count] for name, values in timing.items()}
     fields = field_shares(problem, patterns, dipoles)
     fields["sensor"] = np.maximum(fields["sensor"], _share_of_unused(recording, problem, filters))

@@ -64,7 +64,7 @@ def _rhythmic(e: Evidence) -> np.ndarray:
 
 def _determined(e: Evidence) -> np.ndarray:
     """Pure noise stays under 0.6. Two sources of one rhythm are alike, and real all the same."""
-    return _any(_above(e.distinctness, 0.8 - 0.15 * _rhythmic(e), 0.06), _response(e))
+    return _any(_above(e.distinctness, 0.75 - 0.12 * _rhythmic(e), 0.06), _response(e))
 
 
 def _response(e: Evidence) -> np.ndarray:
@@ -107,8 +107,7 @@ def _muscle(e: Evidence) -> np.ndarray:
         rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
     )
     broad = _below(e.rhythm, 0.55 + 0.25 * rising, 0.06)
-    # The earliest evoked responses are as fast as a muscle.
-    return _any(rising, level) * outside * broad * (1 - _response(e))
+    return _any(rising, level) * outside * broad
 
 
 def _channel(e: Evidence) -> np.ndarray:
