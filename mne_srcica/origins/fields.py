@@ -21,7 +21,8 @@ def field_shares(
     info = pick_info(problem.forward["info"], problem.space.ch_names)
 
     def share(fields: np.ndarray) -> np.ndarray:
-        return scan(orthonormal(unit_rows(fields @ whitener.T)[None]), patterns)[0]
+        rows = unit_rows(fields.reshape(1, -1, fields.shape[-1]) @ whitener.T)
+        return scan(orthonormal(rows), patterns)[0]
 
     def adjusted(explained: np.ndarray, n_parameters: np.ndarray | int) -> np.ndarray:
         spare = np.maximum(1 - n_parameters / len(whitener), 0.3)
@@ -31,14 +32,14 @@ def field_shares(
     # The table's dipole is the best in another metric, and can fit a weak pattern far worse.
     single = scan(orthonormal(problem.lead_field.gain), patterns).max(axis=0)
     single = np.where(is_pair, single, np.maximum(single, gof))
-    eyes = eye_fields(info, problem.head).reshape(2, 2, 3, -1)  # EEG or MEG, eye, direction
+    eyes = eye_fields(info, problem.head)
     return {
         "dipole": single,
         "fit": np.maximum(adjusted(single, _OF_DIPOLE), adjusted(gof * is_pair, _OF_PAIR)),
         "depth": _depths(problem.lead_field.positions, dipoles[["x", "y", "z"]].to_numpy()),
         "sensor": scan(unit_rows(whitener.T)[:, None], patterns).max(axis=0),
-        "eyes": share(eyes.reshape(12, -1)),
-        "gaze": share(eyes.sum(axis=1).reshape(6, -1)),
+        "eyes": share(eyes),
+        "gaze": share(eyes.sum(axis=1)),
         "far": share(heart_fields(info)),
     }
 

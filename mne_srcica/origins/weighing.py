@@ -80,7 +80,9 @@ def _heart(e: Evidence) -> np.ndarray:
     distant = _any(
         _above(e.far, e.dipole - np.where(e.clocked, 0.06, 0.15), 0.015), _below(e.fit, 0.85, 0.02)
     )
-    beating = _above(e.regular, 0.5, 0.04) * _above(e.distinctness, 0.5, 0.06)
+    beating = _above(e.regular, 0.5 - 0.12 * _below(e.fit, 0.7, 0.03), 0.04) * _above(
+        e.distinctness, 0.5, 0.06
+    )
     return _any(beating * distant, _above(e.ecg, 0.45, 0.05))
 
 
@@ -101,12 +103,13 @@ def _eye(e: Evidence) -> np.ndarray:
 def _muscle(e: Evidence) -> np.ndarray:
     rising = _above(e.rise, 0.12, 0.04)
     # A level spectrum is also that of an amplifier's noise, in one sensor or in all.
-    level = _above(e.rise, -0.15, 0.05) * _determined(e) * _below(e.sensor, 0.92, 0.015)
+    local = _above(e.sensor, 0.35, 0.05) * _below(e.sensor, 0.92, 0.015)
+    level = _above(e.rise, -0.1, 0.05) * _below(e.slow, 0.42, 0.04) * local * _determined(e)
     outside = _any(
         _below(e.fit, 0.94 + 0.03 * rising, 0.008),
         rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
     )
-    broad = _below(e.rhythm, 0.55 + 0.25 * rising, 0.06)
+    broad = _below(e.rhythm, 0.48 + 0.3 * rising, 0.06)
     return _any(rising, level) * outside * broad
 
 

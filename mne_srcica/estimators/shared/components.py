@@ -15,8 +15,15 @@ from ...core.subspace import count_for_share
 from ...core.whitening import peak_signs, regression_patterns
 from ...inputs.bad_sensors import mend_patterns
 from ...inputs.channels import Instance, check_instance, match_channels
-from ...inputs.instances import change_in_place, filtered, like, patterns_for, require_loaded
-from ...inputs.recording import Recording, loaded
+from ...inputs.instances import (
+    change_in_place,
+    filtered,
+    in_step,
+    like,
+    patterns_for,
+    require_loaded,
+)
+from ...inputs.recording import Recording
 from ...inputs.sensor_space import SensorSpace
 from .base import Estimator, describe_channels
 
@@ -144,7 +151,7 @@ class Components(Estimator):
         """
         check_is_fitted(self)
         with log_level(self.verbose):
-            return filtered(loaded(inst), self.info_, self.filters_, self.mean_)
+            return filtered(in_step(inst), self.info_, self.filters_, self.mean_)
 
     def fit_transform(self, inst: Instance, y: Any = None, **selection: Any) -> np.ndarray:
         """Call ``fit``, with its keyword arguments, and then :meth:`transform`."""
@@ -164,7 +171,7 @@ class Components(Estimator):
             One ``misc`` channel for each component, with the annotations and events of ``inst``.
         """
         check_is_fitted(self)
-        inst, names = loaded(inst), self._source_names()
+        inst, names = in_step(inst), self._source_names()
         bads = [names[index] for index in self._indices("exclude", self.exclude)]
         return like(inst, self.transform(inst), names, bads)
 
@@ -223,7 +230,7 @@ class Components(Estimator):
             The sum of each pattern times its time course.
         """
         kept = self._indices("include", include)
-        remixed = loaded(inst).copy()
+        remixed = in_step(inst).copy()
         with log_level(self.verbose):
             if isinstance(remixed, mne.io.BaseRaw):
                 remixed.load_data()
