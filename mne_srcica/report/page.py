@@ -51,8 +51,13 @@ def add_section(report: mne.Report, title: str, *parts: Markup) -> None:
     report.add_html(str(html), title, tags=("srcica",))
 
 
+def headline(answer: str, remark: str, warnings: Sequence[str]) -> Markup:
+    """Return the line that a section opens with, and the warnings that go with it."""
+    return render("headline", answer, remark, warnings)
+
+
 def explorer(
-    headline: str,
+    answer: str,
     remark: str,
     warnings: Sequence[str],
     overview: Sequence[Markup],
@@ -63,7 +68,7 @@ def explorer(
     A row or a marker in ``overview`` chooses the card with its key. The first card is chosen
     when the page opens.
     """
-    return render("explorer", headline, remark, warnings, overview, cards)
+    return headline(answer, remark, warnings) + render("explorer", overview, cards)
 
 
 def card(
