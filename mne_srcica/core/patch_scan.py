@@ -17,11 +17,11 @@ from .whitening import eigh_descending, inverse_root
 
 # The shares of a pattern's power that are put down to the sensors' noise, to the errors of the
 # head model, and to what the other components leave in it.
-_SENSOR_ERROR, _MODEL_ERROR, _SEPARATION_ERROR = 0.003, 0.02, 0.01
+_SENSOR_ERROR, _MODEL_ERROR, _SEPARATION_ERROR = 0.02, 0.02, 0.03
 _MOST_DIMENSIONS = 64  # the brain's fields hardly reach into more
 # The errors are neither Gaussian nor independent, so the likelihood is too sure of itself. It is
 # flattened, the more so the more dimensions there are.
-_TEMPER, _TEMPER_GROWTH = 2.0, 0.5
+_TEMPER, _TEMPER_GROWTH = 1.5, 0.5
 _VISIBILITY = 1.0  # the prior is this power of a candidate's field strength
 
 

@@ -19,7 +19,7 @@ from ...inputs.problem import Problem
 from .peaks import PARTNER, POSITION, dipole_table
 
 # How strong a patch's fields along x, y and z are, beside that along its normals.
-_LOOSE_ON_TEMPLATE, _LOOSE_ON_OWN = 0.6, 0.2
+_LOOSE_ON_TEMPLATE, _LOOSE_ON_OWN = 0.4, 0.2
 # The prior odds of a mirrored pair, and of a source off the cortex, against one patch.
 _PAIR_ODDS, _DEEP_ODDS = 0.05, 0.02
 _PAIR_BALANCE = 0.35  # the least field of the weaker side, over that of the stronger
