@@ -65,17 +65,7 @@ def plot_sheet(
         bar = cells[-1].inset_axes((0.2, -0.08, 0.6, 0.05))
     for ax, index in zip(cells, indices, strict=True):
         draw_component(ax, view, index, threshold, n_views)
-        colour = "0.45" if view.peaks.loc[index, "artifact"] else "black"
-        ax.set_title(view.title(index), fontsize=9, fontweight="bold", color=colour, pad=13)
-        ax.text(
-            0.5,
-            1.02,
-            view.details(index),
-            transform=ax.transAxes,
-            ha="center",
-            fontsize=7.5,
-            color=colour,
-        )
+        view.label(ax, index)
     draw_colorbar(bar, threshold)
     return finish(cells[0], show)
 

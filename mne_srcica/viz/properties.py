@@ -13,6 +13,7 @@ from scipy import signal
 from ..anatomy.electrodes import lacking_positions
 from .common import SECOND, finish, given_axes
 from .maps import draw_colorbar, draw_component
+from .sources import draw_source, draw_source_colorbar
 from .view import ComponentView
 
 _SENSOR_UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
@@ -23,6 +24,7 @@ _BOXES = (
     (0.08, 0.09, 0.27, 0.28),
     (0.44, 0.09, 0.47, 0.28),
 )
+_THRESHOLD = 0.7
 _MOST_DRAWN = 2000  # samples; beyond that, the range of each stretch is drawn
 
 
@@ -42,7 +44,7 @@ def plot_properties(
     info: mne.Info,
     pattern: np.ndarray,
     activity: Activity,
-    threshold: float,
+    threshold: float | None,
     axes: Any,
     show: bool,
 ) -> Figure:
@@ -51,15 +53,21 @@ def plot_properties(
         figure = plt.figure(figsize=(8.5, 5.4))
         axes = [figure.add_axes(box) for box in _BOXES]
     brain, scalp, spectrum, course = given_axes(axes, 4)
-    draw_component(brain, view, index, threshold, 3)
-    draw_colorbar(brain.inset_axes((0.3, -0.07, 0.4, 0.04)), threshold)
+    bar = brain.inset_axes((0.3, -0.07, 0.4, 0.04))
+    if threshold is None and view.cortex is not None and not view.peaks.loc[index, "artifact"]:
+        draw_source(brain, view, index, 3)
+        draw_source_colorbar(bar)
+    else:
+        threshold = _THRESHOLD if threshold is None else threshold
+        draw_component(brain, view, index, threshold, 3)
+        draw_colorbar(bar, threshold)
     stability = view.peaks.loc[index, "stability"]
-    stable = f"stability {stability:.2f}" if np.isfinite(stability) else "stability not tested"
+    stable = f" · stability {stability:.2f}" if np.isfinite(stability) else ""
     brain.set_title(view.title(index), fontweight="bold", pad=20)
     brain.text(
         0.5,
         1.03,
-        f"{view.details(index)} · {stable}",
+        view.details(index) + stable,
         transform=brain.transAxes,
         ha="center",
         fontsize=9,

@@ -1,192 +1,122 @@
-"""Components with a place in the brain: maps, peaks, images and figures."""
+"""The figures of components that have maps and positions."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import mne
-import nibabel as nib
 import numpy as np
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..._logging import log_level
-from ...anatomy.head import AnyEstimate
-from ...core.lead_field import with_length
+from ...anatomy.cortex import own_cortex
+from ...anatomy.frames import METRES_TO_MM
+from ...anatomy.head import Head
 from ...inputs.channels import Instance
-from ...inputs.instances import filtered, stcs_like
-from ...inputs.mne_ica import to_mne_ica
-from ...inputs.problem import Problem
-from ...inputs.recording import Recording, loaded
+from ...inputs.instances import filtered
+from ...inputs.recording import loaded
 from ...inputs.segments import find_segments
+from .mapped import MappedComponents
 from .naming import with_anatomy
-from .peaks import locate_dipoles, locate_map_peaks
-from .positioned import PositionedComponents
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from matplotlib.figure import Figure
 
-    from ...viz.view import ComponentView
+    from ...viz.view import ComponentView, CortexView
 
 _BY_DEFAULT = 5  # components that plot_properties shows, as in MNE
 
 
-class LocatedComponents(PositionedComponents):
-    """Base of the estimators that give each component a map and a position."""
+class LocatedComponents(MappedComponents):
+    """Base of the estimators that give each component a map and a position, and draw them."""
 
-    method: str
-
-    def _store_maps(
-        self, problem: Problem, maps: np.ndarray, to_moment: np.ndarray, units: str
-    ) -> None:
-        """Keep ``maps`` (points, rows, components), which are linear in the patterns.
-
-        ``to_moment`` (points, 3, rows) turns a point's rows into a direction in the head frame.
-        """
-        self._head, self._maps, self._to_moment = problem.head, maps, np.array(to_moment)
-        self.map_units_ = units
-        self.rank_ = problem.space.rank
-
-    def _store_peaks(
-        self,
-        recording: Recording,
-        problem: Problem,
-        patterns: np.ndarray,
-        variance: np.ndarray,
-        stability: np.ndarray,
-        located: pd.DataFrame | None = None,
-    ) -> None:
-        """Keep the tables of peaks, for the whitened ``patterns`` of unit-variance sources."""
-        self.explained_variance_ratio_ = variance
-        self.stability_ = stability
-        by_dipole = locate_dipoles(problem, patterns) if located is None else located
-        by_map = locate_map_peaks(problem, patterns, self._vectors(self._maps))
-        tables = {"dipole": by_dipole, "map": by_map}
-        shared = {"variance": variance, "stability": stability}
-        self._store_positions(recording, problem, patterns, tables, shared)
-
-    def _vectors(self, rows: np.ndarray) -> np.ndarray:
-        return with_length(self._to_moment @ rows, rows)
-
-    def _summary(self) -> dict[str, str]:
-        head = self._head
-        return super()._summary() | {
-            "Method": self._method_name(),
-            "Head": f"{head.subject or 'unnamed'} ({len(head.positions):,} {head.src.kind} points)",
-            "Brain sources": str(int(np.sum(~self._peaks["dipole"]["artifact"]))),
-        }
-
-    def _method_name(self) -> str:
-        return self.method
-
-    @property
-    def src_(self) -> mne.SourceSpaces:
-        """The source space, which MNE's viewers and label functions take beside a map."""
-        check_is_fitted(self)
-        return self._head.src
-
-    def get_maps(self, vector: bool = False) -> AnyEstimate:
-        """Return each component's map over the source space.
-
-        Parameters
-        ----------
-        vector : bool
-            Whether to return vectors in the head frame. Each has the length of the map's value
-            and the direction of the dipole there.
-
-        Returns
-        -------
-        maps : source estimate
-            Of the class that fits the forward. Column ``k``, at "time" ``k`` s, is component
-            ``k``. The unit is in ``map_units_``.
-        """
-        check_is_fitted(self)
-        maps = self._vectors(self._maps) if vector else np.linalg.norm(self._maps, axis=1)
-        return self._head.make_stc(maps)
-
-    def get_stc(
-        self, inst: Instance, include: Any = None, *, vector: bool = False
-    ) -> AnyEstimate | list[AnyEstimate]:
-        """Return the chosen components' activity in source space over time.
-
-        Parameters
-        ----------
-        inst : Raw | Epochs | Evoked
-            A recording with the fitted channels. The result holds points × samples, so crop a
-            long one first.
-        include : list of int | None
-            The components. By default, all but those in the attribute ``exclude``.
-        vector : bool
-            Whether to return vectors in the head frame. Otherwise the values are magnitudes, or
-            signed if the orientations are fixed.
-
-        Returns
-        -------
-        stc : source estimate | list
-            One for each epoch, if ``inst`` is Epochs.
-        """
-        kept = self._indices("include", include)
-        if include is None:
-            kept = np.setdiff1d(kept, self._indices("exclude", self.exclude))
-        maps = self._maps[..., kept]
-
-        def to_values(sources: np.ndarray) -> np.ndarray:
-            rows = np.tensordot(maps, sources, axes=1)
-            if vector:
-                return self._vectors(rows)
-            return rows[:, 0] if rows.shape[1] == 1 else np.linalg.norm(rows, axis=1)
-
-        sources = self.transform(inst)[..., kept, :]
-        return stcs_like(inst, self._head, sources, to_values, vector)
-
-    def to_mne_ica(self) -> mne.preprocessing.ICA:
-        """Return an MNE ICA with the same sources and the same ``apply``.
-
-        Returns
-        -------
-        ica : mne.preprocessing.ICA
-            For MNE's plots, its ``find_bads_*`` methods and mne-icalabel.
-        """
-        check_is_fitted(self)
-        ica = to_mne_ica(self.info_, self.filters_, self.patterns_, self.mean_, self._method_name())
-        ica.n_samples_, ica.n_iter_ = self.n_samples_, self.n_iter_
-        ica.exclude = self._indices("exclude", self.exclude).tolist()
-        return ica
-
-    def to_nifti(
-        self,
-        space: str = "auto",
-        *,
-        subject: str | None = None,
-        subjects_dir: str | Path | None = None,
-    ) -> nib.Nifti1Image:
-        """Return the maps as a 4-D image, with one volume for each component.
-
-        Parameters
-        ----------
-        space : "auto" | "mni"
-            With ``"auto"``, a volume grid that was set up on an MRI keeps its own voxels, in
-            that MRI's scanner frame; for the template this is MNI305. Other source spaces fill
-            3 mm voxels around their points: in MNI305 if that is known, and otherwise in
-            FreeSurfer's surface RAS. ``"mni"`` always gives MNI305.
-        subject, subjects_dir : str | path-like | None
-            As in :meth:`get_peaks`.
-
-        Returns
-        -------
-        image : nibabel.Nifti1Image
-            In millimetres.
-        """
-        return self._registered(subject, subjects_dir).to_nifti(self.get_maps().data, space)
-
-    def _view(self, subject: str | None, subjects_dir: str | Path | None) -> "ComponentView":
+    def _view(
+        self, subject: str | None, subjects_dir: str | Path | None, n_cells: int | None = None
+    ) -> "ComponentView":
+        """Return what the figures draw; with ``n_cells``, also the cortex, fine enough for them."""
         from ...viz.view import ComponentView
 
         head = self._registered(subject, subjects_dir)
         with log_level("error"):
-            peaks = with_anatomy(self._peaks["dipole"], head, "AAL")
-        return ComponentView(head, self.get_maps().data, peaks, self.map_units_)
+            peaks = with_anatomy(self._peaks[self._leading], head, "AAL", self._posterior)
+        cortex = None if n_cells is None else self._cortex_view(head, 0.5 if n_cells <= 6 else 1.0)
+        maps, dipoles = self.get_maps().data, self._peaks["dipole"]
+        return ComponentView(head, maps, self.map_units_, peaks, dipoles, cortex)
+
+    def _cortex_view(self, head: Head, pixel: float) -> "CortexView | None":
+        from ...viz.surface import Surface, template_surface
+        from ...viz.view import CortexView
+
+        if self._posterior is None or self._leading != "cortex":
+            return None
+        if head.mri_to_mni is not None:
+            on_template = self._posterior.on_template(head)
+            return CortexView(template_surface(pixel), on_template, head.head_to_mni)
+        cortex = own_cortex(head)
+        if cortex is None or len(cortex.triangles) < len(cortex.positions):
+            return None
+        probabilities = self._posterior.probabilities[: len(cortex.positions)]
+        return CortexView(Surface(cortex, pixel), probabilities, METRES_TO_MM @ head.head_to_mri)
+
+    def plot_sources(
+        self,
+        picks: Any = None,
+        *,
+        subject: str | None = None,
+        subjects_dir: str | Path | None = None,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot sources on the cortex, each with the area in which its centre lies.
+
+        A dot marks the position of ``get_peaks("cortex")``. The title gives the region with its
+        probability, and the position with its 95 % radius. A subject's own cortex is drawn on the
+        template if its MNI coordinates are known. With no cortex, this is :meth:`plot_maps`.
+
+        Parameters
+        ----------
+        picks : int | list of int | None
+            The components; by default the brain sources, largest first.
+        subject, subjects_dir : str | path-like | None
+            As in :meth:`get_peaks`.
+        axes : Axes | list of Axes | None
+            One for each component.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        from ...viz.maps import plot_sheet
+        from ...viz.sources import plot_sources
+
+        indices = self._indices("picks", picks)
+        if picks is None:
+            indices = np.flatnonzero(self._peaks["dipole"]["origin"] == "brain")
+        elif not len(indices):
+            raise ValueError("picks is empty. Name at least one component.")
+        view = self._view(subject, subjects_dir, len(indices))
+        if view.cortex is None and len(indices):
+            return plot_sheet(view, indices, 0.7, axes, show)
+        return plot_sources(view, indices, axes, show)
+
+    def plot_sensors(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the sensors on the head model, where the forward has them.
+
+        Parameters
+        ----------
+        axes : Axes | None
+            One axes, for all three views.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        from ...viz.sensors import plot_sensors
+
+        check_is_fitted(self)
+        return plot_sensors(self.registration_, self._head, list(self.bad_sensors_), axes, show)
 
     def plot_maps(
         self,
@@ -204,7 +134,7 @@ class LocatedComponents(PositionedComponents):
         ----------
         picks : int | list of int | None
             The components; all by default. A single number, not in a list, gives slices
-            through that component's position, if its MNI coordinates are known.
+            through that component's dipole, if its MNI coordinates are known.
         threshold : float
             The share of its peak from which a map is drawn.
         subject, subjects_dir : str | path-like | None
@@ -230,13 +160,13 @@ class LocatedComponents(PositionedComponents):
         inst: Instance,
         picks: Any = None,
         *,
-        threshold: float = 0.7,
+        threshold: float | None = None,
         subject: str | None = None,
         subjects_dir: str | Path | None = None,
         axes: Any = None,
         show: bool = True,
     ) -> "list[Figure]":
-        """Plot each component's brain map, scalp map, spectrum and time course or trial image.
+        """Plot each component's place, scalp map, spectrum and time course or trial image.
 
         Parameters
         ----------
@@ -244,8 +174,9 @@ class LocatedComponents(PositionedComponents):
             A recording with the fitted channels.
         picks : int | list of int | None
             The components; the first five by default.
-        threshold : float
-            The share of its peak from which a map is drawn.
+        threshold : float | None
+            The share of its peak from which the map is drawn. None draws a brain source on the
+            cortex, as :meth:`plot_sources` does, and any other map from 0.7.
         subject, subjects_dir : str | path-like | None
             As in :meth:`get_peaks`.
         axes : list of Axes | None
@@ -258,29 +189,24 @@ class LocatedComponents(PositionedComponents):
         figures : list of matplotlib.figure.Figure
             One for each component.
         """
+        from ...viz.properties import Activity, plot_properties
+
         indices = self._indices("picks", picks)[: _BY_DEFAULT if picks is None else None]
         if axes is not None and len(indices) != 1:
             raise ValueError("axes can be given for one component only. Pass a single pick.")
-        view = self._view(subject, subjects_dir)
-        return list(self._properties(inst, view, indices, threshold, axes, show))
-
-    def _properties(
-        self,
-        inst: Instance,
-        view: "ComponentView",
-        indices: np.ndarray,
-        threshold: float = 0.7,
-        axes: Any = None,
-        show: bool = False,
-    ) -> "Iterator[Figure]":
-        """Yield the figures one at a time, so that a report can close each before the next."""
-        from ...viz.properties import Activity, plot_properties
-
-        inst = loaded(inst)
+        view, inst = self._view(subject, subjects_dir, 1), loaded(inst)
         good = [(s.trial, slice(s.start, s.stop)) for s in find_segments(inst, None, None, True)]
         sources = filtered(inst, self.info_, self.filters_[indices], self.mean_)
-        for row, index in enumerate(indices):
-            activity = Activity(sources[..., row, :], inst.times, good, inst.info)
-            yield plot_properties(
-                view, index, self.info_, self.patterns_[index], activity, threshold, axes, show
+        return [
+            plot_properties(
+                view,
+                index,
+                self.info_,
+                self.patterns_[index],
+                Activity(sources[..., row, :], inst.times, good, inst.info),
+                threshold,
+                axes,
+                show,
             )
+            for row, index in enumerate(indices)
+        ]
