@@ -18,7 +18,7 @@ ARTEFACTS = ORIGINS[1:6]
 
 
 def weigh(e: Evidence) -> pd.DataFrame:
-    """Return the probability of each origin. Each claims its share of what the earlier ones left."""
+    """Return the probability of each origin. Each claims a share of what earlier ones left."""
     claims = {
         "line": _above(e.hum, 0.35, 0.05),
         "heart": _heart(e),
