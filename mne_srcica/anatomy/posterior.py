@@ -1,6 +1,7 @@
 """Where each component's centre may be, as probabilities over places in the brain."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import mne
@@ -95,13 +96,21 @@ class Posterior:
         max_distance: float = MAX_LABEL_DISTANCE,
     ) -> Regions:
         """Assign the places to the regions of any kind of atlas."""
+        if isinstance(atlas, str) and atlas in ("AAL", "AAL3") and self._is_template(head):
+            return _template_regions(atlas)
         return find_source_regions(self.points(head), atlas, names, space, max_distance)
+
+    def _is_template(self, head: Head) -> bool:
+        known = _template_places().positions
+        if head.mri_to_mni is None or self.positions.shape != known.shape:
+            return False
+        return np.allclose(apply_trans(head.head_to_mni, self.positions), known, atol=0.1)
 
     def by_region(self, regions: Regions, sides: np.ndarray | None = None) -> pd.DataFrame:
         """Return components by regions; for a pair, on ``sides``, or else on its stronger one."""
-        believed = self.on_side(self.sides if sides is None else sides).astype(float)
-        sums = [believed[points].sum(axis=0) for points in regions.points]
-        shares = np.minimum(np.transpose(sums) / believed.sum(axis=0)[:, None], 1)
+        believed = self.on_side(self.sides if sides is None else sides)
+        sums = [believed[points].sum(axis=0, dtype=float) for points in regions.points]
+        shares = np.minimum(np.transpose(sums) / believed.sum(axis=0, dtype=float)[:, None], 1)
         table = pd.DataFrame(shares, columns=regions.names)
         return table.rename_axis(index="component", columns="region")
 
@@ -116,3 +125,17 @@ class Posterior:
         nearest = grey[KDTree(cortex.positions[grey]).query(mni)[1]]
         np.add.at(moved, nearest, self.probabilities[:count])
         return Blur(cortex.positions, cortex.areas, _BETWEEN_BRAINS)(moved)
+
+
+@cache
+def _template_places() -> Points:
+    """Return the places of the template's posteriors, in MNI space."""
+    cortex = template_cortex()
+    sides = np.repeat(["L", "R", ""], [*map(len, cortex.vertices), len(cortex.deep)])
+    positions = np.vstack([cortex.positions, cortex.deep])
+    return Points(positions, sides, np.full(len(sides), -1), np.eye(4), np.eye(4), None)
+
+
+@cache
+def _template_regions(atlas: str) -> Regions:
+    return find_source_regions(_template_places(), atlas)

@@ -88,6 +88,20 @@ class AALComponentSelector(Estimator):
         The ``alpha`` that was used.
     """
 
+    _stored = (
+        "model_",
+        "alpha_",
+        "activity_",
+        "dominant_regions_",
+        "dominant_components_",
+        "extended_components_",
+        "common_components_",
+        "association_",
+        "p_values_",
+        "_head",
+        "_points",
+    )
+
     def __init__(
         self,
         atlas: Any = "AAL",

@@ -91,6 +91,8 @@ class ICACorticalMapper(LocatedComponents):
         As in :class:`SourceSpaceICA`.
     """
 
+    _stored = ("acc_", "rejected_patterns_", "source_variances_")
+
     def __init__(
         self,
         forward: mne.Forward | None = None,

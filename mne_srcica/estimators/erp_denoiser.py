@@ -70,6 +70,16 @@ class ERPDenoiser(Components):
         component is that signal.
     """
 
+    _stored = (
+        "times_",
+        "freqs_",
+        "gains_",
+        "scores_",
+        "kept_components_",
+        "_has_offsets",
+        "_average",
+    )
+
     def __init__(
         self,
         n_components: int | float | None = None,

@@ -69,6 +69,19 @@ class SparseLocalizer(Estimator):
         The channels that were used.
     """
 
+    _stored = (
+        "ch_names_",
+        "residual_variance_",
+        "penalty_",
+        "objective_",
+        "_head",
+        "_points",
+        "_moments",
+        "_shares",
+        "_timing",
+        "_of_patterns",
+    )
+
     def __init__(
         self,
         forward: mne.Forward | None = None,

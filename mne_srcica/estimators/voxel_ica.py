@@ -74,6 +74,8 @@ class VoxelICA(LocatedComponents):
         As in :class:`SourceSpaceICA`, with a row for each position and component.
     """
 
+    _stored = ("positions_", "distances_", "orientations_", "amplitudes_", "scores_")
+
     def __init__(
         self,
         forward: mne.Forward | None = None,

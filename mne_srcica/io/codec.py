@@ -4,10 +4,9 @@ h5io is not used, since it imports and calls whatever class a file names.
 """
 
 import tempfile
-from collections.abc import Callable
-from dataclasses import fields
+from collections.abc import Callable, Collection
 from datetime import date, datetime
-from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +21,12 @@ from scipy import sparse
 from ..anatomy.head import Head
 from ..anatomy.posterior import Posterior
 from ..anatomy.registration import Registration
+from .fields import own_class, put_together, take_apart
+from .migrations import from_format_1
+from .paths import without_folders, without_paths
 
-# The estimator classes, which enter themselves here. A file can name no other class.
-ESTIMATORS: dict[str, Any] = {}
-
-_INLINE_VALUES = 16  # smaller arrays go in the JSON, as a dataset costs kilobytes
+_INLINE_VALUES = 128  # smaller arrays go in the JSON, as a dataset is large and slow to open
+_GROUPS = ("params", "fields", "extras")  # of an estimator's values
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
@@ -38,9 +38,10 @@ def write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
 
 def read_array(group: h5py.Group, name: str) -> np.ndarray:
     """Read a dataset, which must lie in this file."""
-    if not isinstance(group.get(name, getlink=True), h5py.HardLink) or group[name].external:
+    is_here = isinstance(group.get(name, getlink=True), h5py.HardLink)
+    if not is_here or (dataset := group[name]).external:
         raise ValueError(f"the dataset {name!r} is missing or lies in another file")
-    return group[name][()]
+    return dataset[()]
 
 
 def _ica_to_bytes(ica: ICA) -> np.ndarray:
@@ -75,9 +76,28 @@ def _frame_parts(frame: pd.DataFrame) -> list:
 
 def _frame(parts: list) -> pd.DataFrame:
     columns, (index, index_name), (titles, title_name) = parts
-    frame = pd.DataFrame({i: pd.Series(data, dtype=kind) for i, (kind, data) in enumerate(columns)})
+    typed = (
+        data
+        if data.dtype.kind in "biuf" and data.dtype.name == kind
+        else pd.Series(data, dtype=kind)
+        for kind, data in columns
+    )
+    frame = pd.DataFrame(dict(enumerate(typed)))
     frame.index, frame.columns = pd.Index(index, name=index_name), pd.Index(titles, name=title_name)
     return frame
+
+
+def _is_matrix(value: Any) -> bool:
+    """Tell a table of floats, which is stored as one array and so is quick to read."""
+    return isinstance(value, pd.DataFrame) and set(value.dtypes) == {np.dtype(float)}
+
+
+def _matrix_parts(frame: pd.DataFrame) -> list:
+    return [frame.to_numpy(), *((axis.tolist(), axis.name) for axis in frame.axes)]
+
+
+def _matrix(parts: list) -> pd.DataFrame:
+    return pd.DataFrame(parts[0], *(pd.Index(labels, name=name) for labels, name in parts[1:]))
 
 
 def _label_parts(label: mne.Label) -> dict:
@@ -89,24 +109,30 @@ def _image_parts(image: Any) -> list:
     return [np.asarray(image.dataobj), image.affine]
 
 
-def _record(kind: Any) -> tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]:
-    return kind, lambda x: {f.name: getattr(x, f.name) for f in fields(x)}, lambda x: kind(**x)
+def _source_parts(src: mne.SourceSpaces) -> list:
+    return [[without_folders(part) for part in src], without_folders(src.info)]
+
+
+def _record(kind: Any, *names: str) -> tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]:
+    return kind, lambda x: {name: getattr(x, name) for name in names}, lambda x: kind(**x)
 
 
 # A tag's class, how to take an instance apart, and how to put it together. Subclasses come first.
 _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "Info": (mne.Info, dict, mne.Info),
+    "Info": (mne.Info, without_folders, mne.Info),
     "Forward": (mne.Forward, dict, mne.Forward),
     "Covariance": (mne.Covariance, dict, _covariance),
     "Projection": (mne.Projection, dict, lambda x: mne.Projection(**x)),
     "Transform": (mne.Transform, dict, lambda x: mne.Transform(x["from"], x["to"], x["trans"])),
-    "SourceSpaces": (mne.SourceSpaces, lambda x: [list(x), x.info], lambda x: mne.SourceSpaces(*x)),
+    "SourceSpaces": (mne.SourceSpaces, _source_parts, lambda x: mne.SourceSpaces(*x)),
     "Label": (mne.Label, _label_parts, lambda x: mne.Label(**x)),
     "BiHemiLabel": (mne.BiHemiLabel, lambda x: [x.lh, x.rh, x.name], lambda x: mne.BiHemiLabel(*x)),
     "ICA": (ICA, _ica_to_bytes, _ica_from_bytes),
-    "Head": _record(Head),
-    "Posterior": _record(Posterior),
-    "Registration": _record(Registration),
+    "Head": _record(Head, "src", "positions", "head_to_mri", "mri_to_mni", "subject"),
+    "Posterior": _record(Posterior, "positions", "vertices", "probabilities", "deep", "sides"),
+    "Registration": _record(
+        Registration, "basis", "error", "scales", "sensors", "doubts", "skull_conductivity"
+    ),
     "DataFrame": (pd.DataFrame, _frame_parts, _frame),
     "MGHImage": (nib.MGHImage, _image_parts, lambda x: nib.MGHImage(*x)),
     "Image": (
@@ -131,7 +157,7 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     ),
     "datetime": (datetime, datetime.isoformat, datetime.fromisoformat),
     "date": (date, date.isoformat, date.fromisoformat),
-    "path": (Path, str, Path),
+    "path": (Path, lambda x: x.name, Path),
     "tuple": (tuple | range, list, tuple),
     "dict": (dict, lambda x: [list(x), list(x.values())], lambda x: dict(zip(*x, strict=True))),
 }
@@ -152,18 +178,25 @@ class Writer:
             return value
         if isinstance(value, np.ndarray):
             return self._array(value)
-        for tag, (kind, take_apart, _) in _TYPES.items():
+        if _is_matrix(value):
+            return {"Matrix": self.encode(_matrix_parts(value))}
+        for tag, (kind, parts_of, _) in _TYPES.items():
             if isinstance(value, kind):
-                return {tag: self.encode(take_apart(value))}
+                return {tag: self.encode(parts_of(value))}
         if isinstance(value, list):
             return self._list(value)
-        for base in type(value).__mro__:
-            if base in ESTIMATORS.values():
-                return {"estimator": self.encode([base.__name__, vars(value)])}
+        if own_class(value):
+            return {"Estimator": self._estimator(take_apart(value))}
         raise TypeError(
             f"A value of type {type(value).__name__} cannot be saved. Use plain numbers, strings, "
             "arrays and MNE objects as parameters and attributes."
         )
+
+    def _estimator(self, parts: dict[str, Any]) -> dict[str, Any]:
+        parts["params"] = without_paths(parts["params"])
+        for group in _GROUPS:
+            parts[group] = {name: self.encode(value) for name, value in parts[group].items()}
+        return parts
 
     def _array(self, array: np.ndarray) -> dict:
         if array.size <= _INLINE_VALUES or array.dtype.kind not in "biuf":
@@ -181,23 +214,35 @@ class Writer:
         return [self.encode(item) for item in items]
 
 
-def decode(node: Any, arrays: h5py.Group) -> Any:
-    """Return the value that ``Writer.encode`` turned into ``node``."""
+def decode(node: Any, arrays: h5py.Group, skip: Collection[str] = ()) -> Any:
+    """Return the value that ``Writer.encode`` turned into ``node``.
+
+    If it is an estimator, its parameters and fields with a name in ``skip`` are not read, nor,
+    with ``"src"``, its head's source space.
+    """
     if isinstance(node, list):
-        return [decode(item, arrays) for item in node]
+        return [decode(item, arrays) if isinstance(item, list | dict) else item for item in node]
     if not isinstance(node, dict):
         return node
     ((tag, content),) = node.items()
+    if tag == "Estimator":
+        for group in _GROUPS:
+            kept = (name for name in content[group] if name not in skip)
+            content[group] = {name: decode(content[group][name], arrays, skip) for name in kept}
+        return put_together(content)
+    if tag == "Head" and "src" in skip:
+        names, values = content["dict"]
+        values[names.index("src")] = None
     content = decode(content, arrays)
     if tag == "array":
         return read_array(arrays, content)
     if tag == "inline":
         return np.array(content[2], dtype=content[0]).reshape(content[1])
     if tag == "ragged":
-        return np.split(*content)
+        ends = [0, *content[1].tolist(), None]
+        return [content[0][start:stop] for start, stop in pairwise(ends)]
+    if tag == "Matrix":
+        return _matrix(content)
     if tag == "estimator":
-        getattr(import_module("mne_srcica"), content[0], None)  # importing a class registers it
-        estimator = ESTIMATORS[content[0]]()  # a parameter that the file lacks keeps its default
-        vars(estimator).update(content[1])
-        return estimator
+        return put_together(from_format_1(*content))
     return _TYPES[tag][2](content)

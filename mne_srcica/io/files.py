@@ -4,6 +4,7 @@ The format is described in ``doc/format.rst``.
 """
 
 import json
+from collections.abc import Collection
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from .._version import __version__
 from .codec import Writer, decode, read_array, write_array
 
 FORMAT = "mne-srcica"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_estimator(estimator: Any, fname: str | Path, overwrite: bool) -> None:
@@ -57,6 +58,11 @@ def read_estimator(fname: str | Path) -> Any:
     estimator : object
         The fitted estimator. It needs neither the original forward nor the recording.
     """
+    return read_without(fname, ())
+
+
+def read_without(fname: str | Path, skip: Collection[str]) -> Any:
+    """Read an estimator without the parameters and fields in ``skip``, which saves time."""
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
@@ -64,7 +70,7 @@ def read_estimator(fname: str | Path) -> Any:
         with h5py.File(path, "r", locking=False) as file:
             kind, version = file.attrs.get("format"), file.attrs.get("format_version")
             if kind == FORMAT and version <= FORMAT_VERSION:
-                return decode(json.loads(read_array(file, "tree").tobytes()), file["arrays"])
+                return decode(json.loads(read_array(file, "tree").tobytes()), file["arrays"], skip)
     except (MemoryError, PermissionError):
         raise
     except Exception as error:

@@ -2,30 +2,43 @@
 
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import mne
 import numpy as np
 from mne.utils import ProgressBar
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._logging import NotConvergedWarning, Verbose, warn
 from ...core.separation import Separation, Solver, separate, stability
 from ...inputs.recording import Recording
-from ...io.codec import ESTIMATORS
+from ...io.fields import ESTIMATORS, is_fitted, own_class
 from ...io.files import write_estimator
+from ...io.migrations import completed
 
 
 class Estimator(BaseEstimator):
     """Base of the package's estimators."""
 
     verbose: Verbose
+    # The fitted attributes that this class adds to a saved file; see doc/format.rst.
+    _stored: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__module__.startswith("mne_srcica."):
             ESTIMATORS[cls.__name__] = cls
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(completed(own_class(self), state))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if hasattr(self, "transform"):
+            tags.transformer_tags = TransformerTags()
+        return tags
 
     def save(self, fname: str | Path, overwrite: bool = False) -> None:
         """Write the fitted estimator, for :func:`read_estimator`.
@@ -46,8 +59,7 @@ class Estimator(BaseEstimator):
         return {}
 
     def _facts(self) -> dict[str, str]:
-        fitted = any(name.endswith("_") for name in vars(self))
-        return self._summary() if fitted else {"State": "not fitted"}
+        return self._summary() if is_fitted(vars(self)) else {"State": "not fitted"}
 
     def __repr__(self) -> str:
         facts = ", ".join(f"{key.lower()}: {value}" for key, value in self._facts().items())

@@ -20,6 +20,8 @@ from .components import Components
 class ClassifiedComponents(Components):
     """Base of the estimators that tell brain sources from artefacts."""
 
+    _stored = ("_origin_probabilities", "_spectra")
+
     # Models that were saved without them have none.
     _origin_probabilities: pd.DataFrame | None = None
     _spectra: pd.DataFrame | None = None

@@ -106,6 +106,19 @@ def arrange(
 class Components(Estimator):
     """Base of the estimators whose result is a set of spatial filters and patterns."""
 
+    _stored = (
+        "info_",
+        "ch_names_",
+        "filters_",
+        "patterns_",
+        "mean_",
+        "bad_sensors_",
+        "n_components_",
+        "n_samples_",
+        "n_iter_",
+        "exclude",
+    )
+
     def _store(self, recording: Recording, filters: np.ndarray, patterns: np.ndarray) -> None:
         self.info_ = recording.info
         self.ch_names_ = list(recording.info["ch_names"])

@@ -23,6 +23,15 @@ from .positioned import PositionedComponents
 class MappedComponents(PositionedComponents):
     """Base of the estimators that give each component a map and a position."""
 
+    _stored = (
+        "_maps",
+        "_to_moment",
+        "map_units_",
+        "rank_",
+        "explained_variance_ratio_",
+        "stability_",
+    )
+
     method: str
 
     def _store_maps(

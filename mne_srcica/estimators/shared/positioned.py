@@ -19,6 +19,7 @@ from ...core.checks import check_option
 from ...core.lead_field import unit_rows
 from ...inputs.problem import Problem
 from ...inputs.recording import Recording
+from ...io.files import read_without
 from .classified import ClassifiedComponents
 from .cortical import locate_on_cortex, radii_around
 from .naming import with_anatomy
@@ -44,6 +45,8 @@ class OnTemplate:
 
 class PositionedComponents(ClassifiedComponents):
     """Base of the estimators that give each component a position."""
+
+    _stored = ("_head", "_peaks", "_posterior", "_registration")
 
     _head: Head
     # Models that were saved without them have none.
@@ -229,10 +232,16 @@ class PositionedComponents(ClassifiedComponents):
         head = self._registered(subject, subjects_dir)
         posterior = self._scanned("its sources on the cortex", cortex=False)
         probabilities = posterior.on_template(head)
-        peaks = with_anatomy(self._peaks[self._leading], head, "AAL", posterior)
+        table = self._peaks[self._leading]  # with an extent, it is named from the posterior alone
+        peaks = with_anatomy(table.assign(extent=table.get("extent", 0.0)), head, "AAL", posterior)
         moments = apply_trans(head.head_to_mni, peaks[ORIENTATION].to_numpy(), move=False)
         peaks["deep"] = peaks.get("deep", False)
         return OnTemplate(probabilities, peaks, unit_rows(moments))
+
+
+def read_for_template(path: str | Path) -> Any:
+    """Read a model quickly, without its maps: enough for ``_on_template`` and the filters."""
+    return read_without(path, ("forward", "ica", "maps", "to_moment", "src"))
 
 
 class _Missing(ValueError, AttributeError):
