@@ -9,7 +9,7 @@ from . import simulation
 from ._version import __version__
 from .anatomy.template import make_template_forward
 from .anatomy.template_files import get_template_subjects_dir
-from .batch.run import BatchResult, run_batch
+from .batch.run import BatchResult, prepare_recording, run_batch
 from .estimators.beamformer_images import (
     magnitude_series,
     max_contrast_map,
@@ -44,6 +44,7 @@ __all__ = [
     "max_contrast_map",
     "neural_activity_index",
     "power_map",
+    "prepare_recording",
     "read_estimator",
     "run_batch",
     "scalar_beamformer",

@@ -16,6 +16,7 @@ from mne_srcica import run_batch
 from mne_srcica.batch import run as batch
 from mne_srcica.batch import workers as pool
 from mne_srcica.batch.results_folder import ResultsFolder
+from mne_srcica.batch.sources import Source
 from mne_srcica.inputs.records import read_failures
 from tests.support import cap_forward, simulated
 
@@ -133,6 +134,10 @@ def test_results_find_their_recordings_after_a_move(study, tmp_path):
     with pytest.raises(FileNotFoundError, match="S07_rest_raw"):
         result.read_data()
     assert result.read_data(tmp_path).n_times == sources.shape[1]
+    moved = Source.of(tmp_path / "elsewhere/S07_rest_raw.fif")
+    another = Source.of(shutil.copy(study[0][2], tmp_path / "S07_rest_raw.fif"))
+    names = ResultsFolder(result.folder).names_for([another, moved], overwrite=False)
+    assert names == [f"{tmp_path.name}_S07_rest_raw", "S07_rest_raw"]
 
 
 def test_a_folder_of_the_first_layout_is_redone_and_kept(study, tmp_path):

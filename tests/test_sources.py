@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pytest
 
+from mne_srcica import prepare_recording
 from mne_srcica.batch.pipeline import prepare
 from mne_srcica.batch.results_folder import make_record
 from mne_srcica.batch.settings import Settings
@@ -84,14 +85,14 @@ def test_parts_are_one_recording_that_changes_with_each(kind, tmp_path):
 )
 def test_picks_and_bads_by_type_spelling_or_pattern(options, used, tmp_path):
     writers.edf(tmp_path / "a.edf", [f"EEG {name}-REF" for name in NAMES], [100 * DATA])
-    raw, _ = prepare(tmp_path / "a.edf", Settings(**options))
+    raw = prepare_recording(tmp_path / "a.edf", **options)
     assert raw.pick("eeg", exclude="bads").ch_names == used
 
 
 def test_picks_that_match_nothing(tmp_path):
     writers.edf(tmp_path / "a.edf", NAMES, [100 * DATA])
     with pytest.raises(ValueError, match="match none"), pytest.warns(RuntimeWarning, match="meg"):
-        prepare(tmp_path / "a.edf", Settings(picks=["meg"]))
+        prepare_recording(tmp_path / "a.edf", picks="meg")
 
 
 def test_runs_that_cannot_be_joined(tmp_path):

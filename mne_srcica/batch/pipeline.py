@@ -101,7 +101,7 @@ def _prepare_file(
     if bids_root(path):
         inst, step = read_bids(path), f"Read {path.name} with its BIDS sidecars"
         if montage is None and model.forward is None:
-            montage, table = read_electrodes(path)
+            montage, table = read_electrodes(path, inst.ch_names)
             step += f", and the positions in {table}" if table else ""
     else:
         inst, step = read_file(path), f"Read {path.name}"
@@ -128,6 +128,8 @@ def analyse(
                 model.set_params(forward=make_template_forward(inst.info, skull_conductivity=skull))
             model.fit(inst)
     messages = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
+    switch = "find_bad_sensors=False"
+    messages = [text.replace(switch, f"--keep-bad-sensors ({switch})") for text in messages]
     return model, inst, steps, list(dict.fromkeys(messages))
 
 
@@ -148,7 +150,7 @@ def write_results(
         (folder / f"{name}{ending}").write_bytes(to_csv(table.reset_index()))
     nib.save(model.to_nifti(), folder / f"{name}{MAPS}")
     with plt.ioff():
-        figure = model.plot_maps(show=False)
+        figure = model.plot_sources(show=False)
     figure.savefig(folder / f"{name}{FIGURE}", dpi=130)
     plt.close(figure)
     if report:

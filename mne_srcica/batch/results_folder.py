@@ -65,17 +65,14 @@ class ResultsFolder:
     def names_for(self, sources: list[Source], overwrite: bool) -> list[str]:
         """Return a name for each file: its earlier one, or one that nothing else has."""
         records = read_records(self.path)
-        earlier = {
-            str(absolute(self.path / way)): name
-            for name, record in records.items()
-            if (way := record.get("relative", {}).get(record["source"]))
-            and not Path(record["source"]).parent.exists()
-        }
-        earlier |= {record["source"]: name for name, record in records.items()}
+        earlier = {record["source"]: name for name, record in records.items()}
+        unclaimed = {earlier[key] for key in set(earlier) - {str(s.path) for s in sources}}
         taken = {name.casefold() for name in records}
         names = []
         for source in sources:
-            name = earlier.get(str(source.path))
+            moved = (name for name in sorted(unclaimed) if self._has_moved(records[name], source))
+            name = earlier.get(str(source.path)) or next(moved, None)
+            unclaimed.discard(name or "")
             for candidate in () if name else _candidates(source):
                 foreign = not overwrite and any(path.exists() for path in self._files(candidate))
                 if candidate.casefold() not in taken and not foreign:
@@ -85,6 +82,19 @@ class ResultsFolder:
             taken.add(name.casefold())
             names.append(name)
         return names
+
+    def _has_moved(self, record: dict[str, Any], source: Source) -> bool:
+        """Tell whether ``source`` is a record's recording, after it was moved or copied along."""
+        old = Path(record["source"])
+        if old.name != source.path.name:
+            return False
+        if "files" not in record:  # the first layout knew nothing of a file's content
+            return old.parent.name == source.path.parent.name and not old.exists()
+        way = record["relative"].get(str(old))
+        came_along = way and absolute(self.path / way) == source.path.parent.resolve() / old.name
+        if not came_along and any(Path(file).exists() for file in record["files"]):
+            return False
+        return list(record["files"].values()) == [signature(file) for file in source.files]
 
     def _files(self, name: str) -> list[Path]:
         """Return the files that a recording may have, with its record last."""

@@ -9,10 +9,11 @@ import pandas as pd
 from mne.utils import logger
 
 from .._logging import Verbose, log_level
-from .pipeline import analyse, check_settings, write_cleaned, write_results
+from ..inputs.channels import Instance
+from .pipeline import analyse, check_settings, prepare, write_cleaned, write_results
 from .results_folder import ResultsFolder, make_record
 from .settings import PATHS, Settings
-from .sources import Source, find_sources
+from .sources import Source, absolute, find_sources
 from .workers import check_n_jobs, run_jobs
 
 
@@ -153,6 +154,34 @@ def run_batch(
     rows = [(str(job.source.path), name, *outcomes[name]) for name, job in jobs.items()]
     recordings = pd.DataFrame(rows, columns=["file", "recording", "status", "message"])
     return BatchResult(components, recordings, table)
+
+
+def prepare_recording(path: str | Path, *, verbose: Verbose = None, **settings: Any) -> Instance:
+    """Read a file, and make it ready for a fit as ``mne-srcica run`` does.
+
+    Its joins are marked, its channels get their types and positions, and it is filtered.
+
+    Parameters
+    ----------
+    path : path-like
+        A recording (see :ref:`formats`). In a BIDS dataset, its sidecars are read too.
+    verbose : bool | str | int | None
+        The level of MNE's logger, which gets a line for each step.
+    **settings
+        ``l_freq``, ``h_freq``, ``line_freq``, ``picks``, ``bads`` and ``montage``, as in
+        :func:`run_batch`.
+
+    Returns
+    -------
+    inst : Raw | Epochs | Evoked
+        The recording. A file of several averages gives Epochs, with a trial for each.
+    """
+    check_settings(options := _portable(Settings(**settings)))
+    with log_level(verbose):
+        inst, steps = prepare(absolute(path), options)
+        for step in steps:
+            logger.info(step)
+    return inst
 
 
 def _portable(settings: Settings) -> Settings:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import mne
 
+from .._logging import warn
 from .channels import Instance
 from .files import read_file, reading
 from .formats.joins import mark_joins
 from .formats.readers import turn_eeglab_landmarks
 from .montages import read_montage
+from .names import match_names
 from .segments import join_samples
 from .tables import read_text
 
@@ -21,7 +23,8 @@ _FORMATS = (*_EEG_FORMATS, ".fif", ".ds", ".con", ".sqd", ".cdt", ".pdf")
 # The electrodes are read again here, and the rest does not touch the fit.
 _HARMLESS = (
     r"(?s).*(coordinate frame|coordsystem|[Cc]oordinate unit|DigMontage|without locations|"
-    r"head radius|[Ff]iducial|participants\.tsv|Unable to map|a lock|Did not find any events)"
+    r"head radius|[Ff]iducial|participants\.tsv|Unable to map|a lock|Did not find any events|"
+    r"HED annotations)"
 )
 
 
@@ -78,16 +81,17 @@ def sidecars_of(path: Path) -> list[Path]:
     return [file for up in folders for file in sorted(filter(applies, up.iterdir()), key=rank)]
 
 
-def read_electrodes(path: Path) -> tuple[mne.channels.DigMontage | None, str]:
+def read_electrodes(path: Path, names: list[str]) -> tuple[mne.channels.DigMontage | None, str]:
     """Return the positions in an EEG recording's ``electrodes.tsv`` if it has any, and its name.
 
     mne-bids takes the stated unit and system on trust, and reads no landmarks.
     """
-    for table in sidecars_of(path) if path.parent.name == "eeg" else []:
-        if table.name.endswith("electrodes.tsv") and re.search(
-            r"\t-?[\d.]*[1-9].*\t.*\t", read_text(table)
-        ):
-            return read_montage(table), table.name
+    sidecars = sidecars_of(path) if path.parent.name == "eeg" else []
+    for table in (file for file in sidecars if file.name.endswith("electrodes.tsv")):
+        if re.search(r"\t-?[\d.]*[1-9].*\t.*\t", read_text(table)):  # not all n/a or 0
+            if match_names(names, (montage := read_montage(table)).ch_names):
+                return montage, table.name
+            warn(f"{table.name} names none of the recording's channels, and was not used.")
     return None, ""
 
 

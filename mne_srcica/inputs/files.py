@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._logging import warn
 from ..core.memory import require_memory
 from .channels import Instance, choose_channels, pick_info
 from .filters import apply_kernel, design, harmonics, stop_edge
@@ -19,6 +20,7 @@ from .rounding import rounding_filter, step_sizes
 from .segments import find_segments
 from .spectrum import Spectrum
 
+_FEW_VALUES = 40
 # Readers' warnings about what is mended here, or does not touch the fit.
 _HARMLESS = (
     ".*does not conform to MNE naming conventions",
@@ -87,6 +89,12 @@ def band_pass(
         raise ValueError(
             f"Nothing is left of data that span {lowest:g} to {highest:g} Hz in the band "
             f"{l_freq} to {h_freq} Hz. Change --l-freq or --h-freq."
+        )
+    if high and (count := 2 * high * samples.n_samples / sfreq) < _FEW_VALUES:
+        warn(
+            f"Below {high:g} Hz, these {samples.n_samples / sfreq:.2g} s hold only about "
+            f"{count:.0f} independent samples. For a short or early response, raise --h-freq or "
+            "set it to none."
         )
     reach = stop_edge(high or highest, sfreq)
     if line_freq == "auto":

@@ -56,6 +56,12 @@ def place(
         return [], [name for name in names if name not in own]
 
     steps = []
+    if required and len(unplaced := set(in_series(good)) & set(lacking)) > len(placed):
+        warn(
+            f"Only {len(placed) + len(added)} electrodes have a position, and {len(unplaced)} "
+            f"numbered channels have none ({list_names(sorted(unplaced), 3)}). If those are "
+            "electrodes, give the cap's montage (--montage)."
+        )
     if montage is not None:
         _warn_of_another_cap(list(matched.values()), lacking, montage.ch_names)
         inst.rename_channels(matched := {name: matched[name] for name in placed}, verbose="error")
@@ -89,9 +95,7 @@ def _is_cap(names: list[str], lacking: list[str]) -> bool:
     if len(placed) < min(_FEWEST, len(names) / 2):
         return False
     n_numbered = sum(name in series for name in placed)
-    if n_numbered:
-        return n_numbered >= len(series) / 2
-    return len(placed) >= len(series) / 4
+    return not 0 < n_numbered < len(series) / 2
 
 
 def _refusal(names: list[str], lacking: list[str], source: str | None) -> str:

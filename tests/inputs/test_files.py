@@ -141,6 +141,12 @@ def test_hum_leaves_trials_of_a_second():
     assert np.abs(epochs.get_data()).max() < 8e-6 * NOISE
 
 
+def test_a_band_that_leaves_little_of_an_average_says_so():
+    evoked = mne.EvokedArray(1e-6 * stretch(0, seconds=0.2), mne.create_info(NAMES, SFREQ, "eeg"))
+    with pytest.warns(RuntimeWarning, match="18 independent samples"):
+        band_pass(evoked, 1.0, 45.0)
+
+
 def test_data_that_have_their_band_are_neither_filtered_nor_loaded(tmp_path):
     simulated().raw.copy().filter(2, 30).save(tmp_path / "a_raw.fif")
     raw, steps = prepare(tmp_path / "a_raw.fif", Settings())

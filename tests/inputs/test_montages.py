@@ -199,7 +199,8 @@ def test_the_montage_of_another_size_is_named(montage, count):
 def test_more_housekeeping_channels_than_electrodes(montage):
     names = ["AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4"]
     others = ["COUNTER", "GYROX", *(f"CQ_{name}" for name in names), *(f"X{k}" for k in range(20))]
-    raw = placed(montage, others + [f"{name}." for name in names])
+    with pytest.warns(RuntimeWarning, match="20 numbered channels"):
+        raw = placed(montage, others + [f"{name}." for name in names])
     assert raw.pick("eeg", exclude="bads").ch_names == names
 
 
