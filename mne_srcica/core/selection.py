@@ -6,8 +6,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.signal import fftconvolve
 
 _DRAWS_AT_A_TIME = 2**20
+_STEPS = 2**14  # of the grid on which the null distribution is convolved
+_LEAST_P = 1e-12  # the convolution's rounding errors stay below this
 
 
 def parceled_activity(power: np.ndarray, regions: Sequence[np.ndarray], alpha: int) -> np.ndarray:
@@ -68,3 +71,23 @@ def association_p_values(
     p_values = (reached + 1) / (n_draws + 1)
     np.fill_diagonal(p_values, 1.0)
     return p_values
+
+
+def exact_p_values(activity: np.ndarray, active: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Return the chances of ``association_p_values`` for some positive ``observed`` values.
+
+    The components' own distributions are convolved, so tiny chances are resolved too. Each
+    product is rounded up to a fine grid, which can only make a chance larger.
+    """
+    n_regions, step = int(np.sum(activity.any(axis=1))), observed.max() / _STEPS
+    null = np.zeros(_STEPS + 1)  # the last step holds all larger sums too
+    null[0] = 1
+    for values, mask in zip(activity.T, active.T, strict=True):
+        products = np.outer(values[mask], values[mask])[np.triu_indices(mask.sum(), 1)]
+        steps = np.minimum(np.ceil(products / step), _STEPS).astype(int)
+        own = np.bincount(steps, minlength=1) / (n_regions * (n_regions - 1) / 2)
+        own[0] += 1 - own.sum()
+        sums = fftconvolve(null, own)
+        null = np.append(sums[:_STEPS], sums[_STEPS:].sum())
+    at_least = np.cumsum(null[::-1])[::-1]
+    return np.clip(at_least[np.ceil(observed / step - 1e-6).astype(int)], _LEAST_P, 1)

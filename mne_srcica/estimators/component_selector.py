@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._logging import Verbose, log_level
 from ..anatomy.atlas import MAX_LABEL_DISTANCE, Regions, find_regions
-from ..anatomy.head import AnyEstimate
+from ..anatomy.head import AnyEstimate, Head
 from ..core import selection
 from ..core.checks import check_count, check_number, check_option, find_name, list_names
 from ..inputs.channels import Instance
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ALPHA_PER_POINT = 200 / 100_000  # the paper's α, for its number of vertices
+_FEW_DRAWS = 100  # that reach a value, which then leave its p-value uncertain by a tenth
 
 
 class AALComponentSelector(Estimator):
@@ -38,6 +39,11 @@ class AALComponentSelector(Estimator):
     ----------
     atlas : "AAL" | "AAL3" | image | path-like | list of mne.Label
         The regions. An image holds a whole number for each region.
+    activity : "maps" | "posterior"
+        What a component's activity in a region is. ``"maps"`` is the paper's measure, from the
+        map's strongest points there. ``"posterior"`` is the probability that the component's
+        centre lies there, times its share of the sensors' RMS; it is the more accurate in real
+        heads. Only brain sources have it, and the sides of a pair have half each.
     regions : list of str | None
         Regions to select components for, in place of the dominant ones.
     candidates : list of str | "all" | None
@@ -55,7 +61,8 @@ class AALComponentSelector(Estimator):
     n_permutations : int
         The draws from the null distribution of the association.
     correction : None | "fdr" | "bonferroni"
-        The correction of ``p_values_`` for testing every pair of regions.
+        The correction of ``p_values_`` for testing every pair of regions. It needs smaller
+        p-values than draws can resolve, so those are then computed exactly.
     exclude : list of int | "artifacts" | None
         Components to leave out, besides those in the model's ``exclude``. ``"artifacts"`` leaves
         out those that no brain source explains; blinks otherwise dominate the frontal regions.
@@ -106,6 +113,7 @@ class AALComponentSelector(Estimator):
         self,
         atlas: Any = "AAL",
         *,
+        activity: str = "maps",
         regions: list[str] | None = None,
         candidates: list[str] | str | None = None,
         alpha: int | None = None,
@@ -124,6 +132,7 @@ class AALComponentSelector(Estimator):
         verbose: Verbose = None,
     ) -> None:
         self.atlas = atlas
+        self.activity = activity
         self.regions = regions
         self.candidates = candidates
         self.alpha = alpha
@@ -162,14 +171,17 @@ class AALComponentSelector(Estimator):
             head, self.atlas, self.atlas_names, self.atlas_space, self.max_distance
         )
         names, points = self._candidates(atlas)
-        power = model.get_maps().data ** 2 * getattr(model, "source_variances_", 1.0)
-        power[:, self._excluded(model)] = 0
-        alpha = self.alpha or max(round(_ALPHA_PER_POINT * len(power)), 1)
-        activity = selection.parceled_activity(power, points, alpha)
+        alpha = self.alpha or max(round(_ALPHA_PER_POINT * len(head.positions)), 1)
+        if self.activity == "posterior":
+            activity = self._weighted_probabilities(model, head, names)
+        else:
+            power = model.get_maps().data ** 2 * getattr(model, "source_variances_", 1.0)
+            activity = selection.parceled_activity(power, points, alpha)
+        activity[:, self._excluded(model)] = 0
         if not activity.any():
             raise ValueError(
                 "No component is active in any region. Check that the atlas overlaps the source "
-                "space (atlas_space), and that not every component is excluded."
+                "space (atlas_space), and that not every component is excluded or an artefact."
             )
         dominant = [names[i] for i in selection.leading(activity.max(axis=1), self.dominant_share)]
         # A copy of the attributes, so that refitting the model does not change this selection.
@@ -190,6 +202,21 @@ class AALComponentSelector(Estimator):
             logger.info(f"Selected components {self.dominant_components_}")
         return self
 
+    def _weighted_probabilities(
+        self, model: LocatedComponents, head: Head, names: list[str]
+    ) -> np.ndarray:
+        posterior = model._scanned("a selection from its posterior", cortex=False)
+        regions = posterior.regions(
+            head, self.atlas, self.atlas_names, self.atlas_space, self.max_distance
+        )
+        shares = posterior.by_region(regions, 0 * posterior.sides)[names].to_numpy()
+        is_brain = ~model._peaks["dipole"]["artifact"].to_numpy()
+        return shares.T * np.sqrt(model.explained_variance_ratio_) * is_brain
+
+    @property
+    def _units(self) -> str:
+        return "share of the RMS" if self.activity == "posterior" else self.model_.map_units_
+
     def _check_params(self, model: Any) -> None:
         if not isinstance(model, LocatedComponents):
             raise TypeError(
@@ -202,6 +229,7 @@ class AALComponentSelector(Estimator):
             check_number(f"{name}, a fraction,", getattr(self, name), 0, 1, above=True)
         if self.alpha is not None:
             check_count("alpha", self.alpha)
+        check_option("activity", self.activity, ("maps", "posterior"))
         check_count("n_permutations", self.n_permutations)
         check_option("correction", self.correction, (None, "fdr", "bonferroni"))
 
@@ -231,12 +259,15 @@ class AALComponentSelector(Estimator):
                 )
         p_values = selection.association_p_values(activity, active, self.n_permutations, rng)
         tested = np.triu(np.outer(activity.any(axis=1), activity.any(axis=1)), 1)
+        association = selection.association(activity, active)
         if self.correction is not None and tested.any():
-            plain = p_values[tested]
+            plain, observed = p_values[tested], association[tested]
+            if (coarse := (plain * self.n_permutations < _FEW_DRAWS) & (observed > 0)).any():
+                plain[coarse] = selection.exact_p_values(activity, active, observed[coarse])
             bonferroni = np.minimum(plain * len(plain), 1)
             corrected = false_discovery_control(plain) if self.correction == "fdr" else bonferroni
             p_values[tested] = p_values.T[tested] = corrected
-        self.association_ = pd.DataFrame(selection.association(activity, active), names, names)
+        self.association_ = pd.DataFrame(association, names, names)
         self.p_values_ = pd.DataFrame(p_values, names, names)
 
     def _summary(self) -> dict[str, str]:
@@ -262,7 +293,7 @@ class AALComponentSelector(Estimator):
         components : list of int
         """
         row = self._row(region)
-        if not len(self._points[row]):
+        if not len(self._points[row]) and not self.activity_.iloc[row].any():
             raise ValueError(
                 f"No source point lies in {region}. Use a finer or a volume source space, or "
                 "another region."
@@ -358,18 +389,15 @@ class AALComponentSelector(Estimator):
         from ..viz.selection import plot_activity
 
         check_is_fitted(self)
-        return plot_activity(
-            self.activity_, self.dominant_regions_, self.model_.map_units_, axes, show
-        )
+        return plot_activity(self.activity_, self.dominant_regions_, self._units, axes, show)
 
     def plot_selection(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot the regions' largest activities and the running share that selects them."""
         from ..viz.selection import plot_selection
 
         check_is_fitted(self)
-        units = self.model_.map_units_
         return plot_selection(
-            self.activity_, self.dominant_regions_, self.dominant_share, units, axes, show
+            self.activity_, self.dominant_regions_, self.dominant_share, self._units, axes, show
         )
 
     def plot_spectra(
@@ -382,7 +410,7 @@ class AALComponentSelector(Estimator):
         common = self.common_components_.get(
             (first, second) if rows[0] < rows[1] else (second, first), []
         )
-        return plot_spectra(self.activity_.iloc[rows], common, self.model_.map_units_, axes, show)
+        return plot_spectra(self.activity_.iloc[rows], common, self._units, axes, show)
 
     def plot_association(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot the association matrix."""

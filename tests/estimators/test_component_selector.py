@@ -107,3 +107,30 @@ def test_misspelt_region_gets_the_nearest_names():
         AALComponentSelector(regions=["precentral_left"]).fit(fitted())
     with pytest.raises(ValueError, match="a fraction"):
         AALComponentSelector(dominant_share=50).fit(fitted())
+
+
+@pytest.mark.parametrize("correction", ["bonferroni", "fdr"])
+def test_a_corrected_test_can_find_a_link_with_few_draws(correction):
+    """Four components all lie in 2 of 20 regions: one pair in 190, four times over."""
+    model = deepcopy(fitted("surface"))
+    model._maps = np.zeros((1284, 1, 8))
+    model._maps[:20, 0, :4] = 1e-3
+    model._maps[:2, 0, :4] = 1
+    labels = [mne.Label([i], hemi="lh", name=str(i)) for i in range(20)]
+    options = {"active_share": 0.6, "n_permutations": 1000, "correction": correction}
+    (link,) = AALComponentSelector(labels, **options).fit(model).get_links().itertuples()
+    assert (link.region_1, link.region_2) == ("0", "1")
+    assert link.p_value == pytest.approx(190**-3, rel=1e-3)
+
+
+def test_selection_from_the_posterior_takes_brain_sources_by_their_probabilities():
+    case, model = simulated(), fitted()
+    selector = AALComponentSelector(activity="posterior", dominant_share=0.8, n_permutations=10)
+    selector.fit(model)
+    planted = score_sources(model, case.raw, case.truth)["component"]
+    assert set(selector.dominant_components_) == set(planted)
+    peaks = model.get_peaks("cortex")
+    for k in planted:
+        expected = peaks.at[k, "region_probability"] * peaks.at[k, "variance"] ** 0.5
+        assert selector.activity_.at[peaks.at[k, "region"], k] == pytest.approx(expected)
+    assert not selector.activity_.loc[:, peaks["origin"] != "brain"].any(axis=None)
