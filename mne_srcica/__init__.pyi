@@ -24,14 +24,19 @@ from .estimators.event_related import score_event_locked, semi_average
 from .estimators.source_space_ica import SourceSpaceICA
 from .estimators.sparse_localizer import SparseLocalizer
 from .estimators.voxel_ica import VoxelICA
+from .group.comparison import GroupComparison
+from .group.sources import GroupSources
 from .inputs.standardize import standardize_channels
 from .io.files import read_estimator
+from .report.group import make_group_report
 from .report.recording import make_report
 
 __all__ = [
     "AALComponentSelector",
     "BatchResult",
     "ERPDenoiser",
+    "GroupComparison",
+    "GroupSources",
     "ICACorticalMapper",
     "SourceSpaceICA",
     "SparseLocalizer",
@@ -39,6 +44,7 @@ __all__ = [
     "__version__",
     "get_template_subjects_dir",
     "magnitude_series",
+    "make_group_report",
     "make_report",
     "make_template_forward",
     "max_contrast_map",

@@ -19,7 +19,7 @@ LAYERS = (
     ("inputs", "viz"),
     ("io", "origins"),
     ("estimators",),
-    ("simulation",),
+    ("simulation", "group"),
     ("report",),
     ("batch",),
     ("cli",),

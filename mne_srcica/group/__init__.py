@@ -1,0 +1,1 @@
+"""Across people: clusters of sources, and comparisons on the cortex."""

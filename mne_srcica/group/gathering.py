@@ -1,0 +1,136 @@
+"""The brain sources of many models, which are read one at a time."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.utils import ProgressBar
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.peaks import MNI
+from ..estimators.shared.positioned import read_for_template
+from ..inputs import records
+from ..inputs.entities import Entities
+from .people import by_name, entities_of_keys, entities_of_name, with_subjects
+from .trials import Unmixing
+
+GROUP_FILE = f"group{records.MODEL}"
+_COLUMNS = [*MNI, "region", "radius", "bilateral", "deep", "peak_frequency", "variance"]
+_NEGLIGIBLE = 1e-4  # probability of a place
+_FOLDERS = re.compile(r"(?<![^\s'\"(])(?:[A-Za-z]:|\\)?[\\/](?:[^\\/:'\"\n]+[\\/])+")
+QUIETLY = 20  # recordings that need no progress bar
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """One recording's brain sources, with a row for each in every part."""
+
+    table: pd.DataFrame
+    posteriors: sparse.csr_array
+    moments: np.ndarray  # (sources, 3) in the MNI frame (A·m), at unit variance
+    spectra: pd.DataFrame
+    patterns: np.ndarray
+    unmixing: Unmixing
+
+
+class Study:
+    """The recordings of a dict of models or a folder of results, with those that are unusable."""
+
+    def __init__(self, models: Any, subjects: Any) -> None:
+        self.left_out: dict[str, str] = {}
+        self.in_folder = isinstance(models, str | Path)
+        if self.in_folder:
+            found = self._list(Path(models).expanduser())
+        else:
+            self.models = models
+            self.keys = by_name("models must be a dict of name to model, or a folder", models)
+            found = entities_of_keys(self.keys)
+        self.entities = with_subjects(found, subjects)
+
+    def _list(self, folder: Path) -> dict[str, Entities]:
+        if not folder.is_dir():
+            raise FileNotFoundError(f"There is no folder {folder}. Give the folder of results.")
+        paths = sorted(p for p in folder.glob(f"[!.]*{records.MODEL}") if p.name != GROUP_FILE)
+        self.models = {path.name.removesuffix(records.MODEL): path for path in paths}
+        self.keys = {name: name for name in self.models}
+        known, failed = records.read_records(folder), records.read_failures(folder)
+        for name, record in known.items():
+            if name not in self.models:
+                self.left_out[name] = "Its model is missing. Run it again."
+            elif not record["fingerprint"]:
+                self.left_out[name] = "Its run was not finished. Run it again."
+        self.left_out |= {name: f"Its run failed: {_bare(error)}" for name, error in failed.items()}
+        if not self.models and not self.left_out:
+            raise FileNotFoundError(
+                f"{folder} holds no models (*{records.MODEL}). Make them with `mne-srcica run "
+                f"FILE... --out {folder}`."
+            )
+        names = [name for name in self.models if name not in self.left_out]
+        return {
+            name: records.entities_of(known[name]) if name in known else entities_of_name(name)
+            for name in names
+        }
+
+    def __iter__(self) -> Iterator[tuple[str, Gathered]]:
+        names = list(self.entities)
+        for name in ProgressBar(names, mesg="Reading") if len(names) > QUIETLY else names:
+            try:
+                gathered = gather(name, self.models[self.keys[name]])
+            except (OSError, ValueError, TypeError) as error:
+                if not self.in_folder:
+                    raise
+                self.left_out[name] = _bare(str(error).removeprefix(f"{name}: "), self.models[name])
+                continue
+            if gathered.posteriors.nnz:
+                yield name, gathered
+            else:
+                self.left_out[name] = "It has no brain source on the cortex."
+
+    def describe(self, gathered: dict[str, Gathered]) -> pd.DataFrame:
+        """Return a row for each recording that is used."""
+        rows = [
+            {"recording": name, **asdict(self.entities[name])}
+            | {"n_channels": own.unmixing.filters.shape[1], "n_sources": len(own.table)}
+            for name, own in gathered.items()
+        ]
+        return pd.DataFrame(rows)
+
+
+def _bare(message: str, path: Path | None = None) -> str:
+    """Take the folders out of a message, since it is saved with the group."""
+    return _FOLDERS.sub("", message if path is None else message.replace(str(path), path.name))
+
+
+def gather(name: str, model: Any) -> Gathered:
+    """Take the brain sources out of a model or its file, but for those in its ``exclude``."""
+    if isinstance(model, str | Path):
+        model = read_for_template(model)
+    if not isinstance(model, LocatedComponents):
+        raise TypeError(
+            f"{name} is a {type(model).__name__}. A group is made of fitted SourceSpaceICA or "
+            "ICACorticalMapper models."
+        )
+    try:
+        check_is_fitted(model)
+        placed, spectra = model._on_template(), model.get_spectra()
+    except ValueError as error:
+        raise type(error)(f"{name}: {error}") from error
+    peaks = placed.peaks
+    rows = np.setdiff1d(np.flatnonzero(peaks["origin"] == "brain"), model.exclude)
+    table = peaks.iloc[rows][_COLUMNS].reset_index()
+    posteriors = placed.posterior[:, rows].T.astype(np.float32)
+    posteriors[(posteriors < _NEGLIGIBLE) | table["deep"].to_numpy()[:, None]] = 0
+    return Gathered(
+        table,
+        sparse.csr_array(posteriors),
+        (placed.orientations * peaks[["amplitude"]].to_numpy())[rows],
+        spectra.iloc[rows].astype(float),
+        model.patterns_[rows].astype(np.float32),
+        Unmixing(model.info_, model.filters_[rows], model.mean_, list(model.bad_sensors_)),
+    )

@@ -1,0 +1,120 @@
+"""Whose each recording is, and which group each person is in."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._logging import warn
+from ..core.checks import list_names
+from ..core.clustering import FEWEST_PEOPLE
+from ..inputs.entities import Entities, read_entities
+
+_FEWEST_IN_A_GROUP = 2
+
+
+def by_name(what: str, values: Any) -> dict[str, Any]:
+    """Return each name as text, with its key in ``values``, whose items are not yet read."""
+    if not isinstance(values, Mapping | pd.Series):
+        raise TypeError(f"{what}; got {type(values).__name__}.")
+    keys = list(values.keys())
+    return {"_".join(map(str, k)) if isinstance(k, tuple) else str(k): k for k in keys}
+
+
+def entities_of_keys(keys: dict[str, Any]) -> dict[str, Entities]:
+    """Read the labels from the names. If all are different people, they keep those names."""
+    found = {
+        name: Entities(str(key[0])) if isinstance(key, tuple) else entities_of_name(name)
+        for name, key in keys.items()
+    }
+    people = [labels.subject or name for name, labels in found.items()]
+    if len(set(people)) == len(people) and not any(isinstance(k, tuple) for k in keys.values()):
+        return {name: replace(labels, subject=name) for name, labels in found.items()}
+    return found
+
+
+def entities_of_name(name: str, pattern: str | None = None) -> Entities:
+    """Read the labels from a recording's name, in which a dot starts no extension."""
+    return read_entities(Path(f"{name}.fif"), pattern)
+
+
+def with_subjects(found: dict[str, Entities], subjects: Any) -> dict[str, Entities]:
+    """Give every recording its person: the user's, the one that was found, or its own name."""
+    if isinstance(subjects, str):
+        if "{subject}" not in subjects:
+            raise ValueError("A pattern for subjects needs {subject}, as in '{subject}_{task}'.")
+        return {name: entities_of_name(name, subjects) for name in found}
+    if subjects is None:
+        return {name: replace(x, subject=x.subject or name) for name, x in found.items()}
+    keys = by_name("subjects must be a dict of recording to person, or a pattern", subjects)
+    if missing := [name for name in found if name not in keys or pd.isna(subjects[keys[name]])]:
+        raise ValueError(f"subjects does not say whose {list_names(missing)} is. Add them to it.")
+    return {name: replace(x, subject=str(subjects[keys[name]])) for name, x in found.items()}
+
+
+def require_people(people: list[str], left_out: Mapping[str, str]) -> None:
+    """Refuse a group that is too small to be one."""
+    if len(people) < FEWEST_PEOPLE:
+        reasons = "".join(f" {name}: {why}" for name, why in list(left_out.items())[:3])
+        raise ValueError(
+            f"Too few people: a group needs at least {FEWEST_PEOPLE}, and has {len(people)} "
+            f"({list_names(people) or 'none'}). Several recordings of one person count once. Add "
+            f"people, or say whose each recording is.{' Left out were' * bool(reasons)}{reasons}"
+        )
+
+
+def describe_left_out(left_out: Mapping[str, str]) -> list[str]:
+    """Name the recordings that are left out, together where the reason is the same."""
+    return [
+        f"Left out {', '.join(name for name, why in left_out.items() if why == reason)}. {reason}"
+        for reason in dict.fromkeys(left_out.values())
+    ]
+
+
+def warn_of(left_out: Mapping[str, str]) -> None:
+    """Warn of the recordings that are left out."""
+    for message in describe_left_out(left_out):
+        warn(message)
+
+
+def read_groups(groups: Any, recordings: pd.DataFrame) -> dict[str, str]:
+    """Return the group of each person that has one. Keys name people or their recordings."""
+    keys = by_name("groups must be a dict or a Series of person to group", groups)
+    if len(keys) < len(groups):
+        raise ValueError("A person is listed twice in the groups. Keep one row for each.")
+    labels = {}
+    for person, own in recordings.groupby("subject", sort=False)["recording"]:
+        names = [name for name in (person, f"sub-{person}", *own) if name in keys]
+        found = {as_label(x) for name in names if not pd.isna(x := groups[keys[name]])}
+        if len(found) > 1:
+            raise ValueError(
+                f"{person} is in several groups: {list_names(sorted(found))}. To compare a "
+                "person's own recordings, make them conditions."
+            )
+        if found:
+            labels[str(person)] = found.pop()
+    if not labels:
+        raise ValueError(
+            f"The groups name {list_names(list(keys), 3) or 'nobody'}, but the people are "
+            f"{list_names(recordings['subject'].unique().tolist(), 3)}. Use the same names."
+        )
+    return labels
+
+
+def as_label(value: Any) -> str:
+    """Return a group's name. A column of whole numbers with gaps holds them as floats."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def first_of_two(people: list[str], labels: dict[str, str], names: tuple[str, str]) -> np.ndarray:
+    """Mark the people of the first group, and require enough in both."""
+    for name in names:
+        if (count := sum(labels[person] == name for person in people)) < _FEWEST_IN_A_GROUP:
+            raise ValueError(
+                f"Too few people: the group {name!r} has {count}, and needs at least "
+                f"{_FEWEST_IN_A_GROUP}. The groups are {list_names(sorted(set(labels.values())))}."
+            )
+    return np.array([labels[person] == names[0] for person in people])
