@@ -5,9 +5,9 @@ import sys
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import demo, run
+from . import demo, group, run
 
-_COMMANDS = (demo, run)
+_COMMANDS = (demo, run, group)
 
 
 def make_parser() -> argparse.ArgumentParser:
