@@ -64,7 +64,8 @@ def separate(
 ) -> Separation:
     """Separate centred, unbroken ``segments`` (dimensions, times) of full rank.
 
-    ``"spectral"`` and ``"sobi"`` start from the data alone, unless asked to start ``anew``.
+    ``"spectral"``, ``"sobi"`` and ``"infomax"`` start from the data alone, unless asked to start
+    ``anew``.
     """
     # On a busy machine, threads that wait for each other make small products many times slower.
     is_small = sum(segment.size for segment in segments) < _THREADED_VALUES
@@ -92,14 +93,15 @@ def _separate(
             start = second_order_start(lagged_covariances(segments, sfreq, _START_LAGS))
         result = spectral_ica(segments, sfreq, start, solver.max_iter, tol)
     elif solver.method == "infomax":
-        result = _infomax(np.hstack(segments), solver.max_iter, tol, seed)
+        start = start if anew else np.eye(count)
+        result = _infomax(np.hstack(segments), start, solver.max_iter, tol, seed)
     else:
         result = _fixed_point(np.hstack(segments), start, replace(solver, tol=tol))
     return Separation(unit_rows(result[0]) @ sphering, *result[1:])
 
 
 def _infomax(
-    data: np.ndarray, max_iter: int, tol: float, seed: int
+    data: np.ndarray, start: np.ndarray, max_iter: int, tol: float, seed: int
 ) -> tuple[np.ndarray, int, bool]:
     """Run MNE's extended Infomax.
 
@@ -114,7 +116,7 @@ def _infomax(
     logger.addFilter(count)
     try:
         settings = {"w_change": tol, "max_iter": max_iter, "rng": seed, "verbose": "info"}
-        unmixing = infomax(data.T, extended=True, **settings)
+        unmixing = infomax(data.T, weights=start.copy(), extended=True, **settings)
     finally:
         logger.removeFilter(count)
     return unmixing, sum(steps), sum(steps) < max_iter

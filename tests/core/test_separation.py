@@ -94,3 +94,10 @@ def test_stability_tells_sources_from_noise():
     index = np.mean(list(stability([rows], 100.0, Solver("spectral", 200, None), range(4))), axis=0)
     assert index[:2].min() > 0.97
     assert index[2:].max() < 0.8
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_refits_do_not_start_at_the_answer(method):
+    noise = np.random.default_rng(0).standard_normal((12, 2000))
+    index = list(stability([noise], 100.0, Solver(method, 40, None), range(1)))
+    assert np.mean(index) < 0.7
