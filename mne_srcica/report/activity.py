@@ -84,7 +84,8 @@ def _spectra(reader: _Reader) -> tuple[np.ndarray, np.ndarray]:
     whole = [s for s in segments if s.stop - s.start >= length]
     reader = replace(reader, samples=replace(reader.samples, segments=whole))
     pieces = [reader.read(piece) for piece in reader.spread(length, _SPECTRUM_SAMPLES // length)]
-    freqs, power = welch([p for p in pieces if p.shape[1] == length], sfreq, nperseg=length)
+    full = np.array([piece for piece in pieces if piece.shape[1] == length])
+    freqs, power = welch(full, sfreq, nperseg=length)
     return freqs, power.mean(axis=0)
 
 

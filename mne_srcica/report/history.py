@@ -42,7 +42,7 @@ def history(model: LocatedComponents, inst: Instance) -> list[str]:
 
 
 def gather_warnings(
-    model: LocatedComponents, findings: Findings, given: Sequence[str]
+    model: LocatedComponents, inst: Instance, findings: Findings, given: Sequence[str]
 ) -> list[str]:
     """Return the ``given`` warnings, and those that the model holds and they leave out."""
     told = " ".join(given)
@@ -54,9 +54,18 @@ def gather_warnings(
     registration = model._registration
     doubts = () if registration is None else registration.doubts
     is_unplaced = registration is not None and registration.basis == "none"
+    is_ours = getattr(model, "ica", None) is None
     own = [
         *(doubt for doubt in doubts if doubt not in told),
         untold and f"Bad sensors, which were kept from disturbing the fit: {', '.join(untold)}.",
+        is_ours
+        and model.n_iter_ >= model.max_iter
+        and "did not converge" not in told
+        and "The separation did not converge, so components may be mixed. Raise max_iter.",
+        is_ours
+        and isinstance(inst, mne.io.BaseRaw)
+        and not model.info_["highpass"]
+        and "No high-pass filter is on record. Drifts spoil the separation: filter at about 1 Hz.",
         not (findings.in_mni or is_unplaced) and f"{NO_MNI}.",
         model._origin_probabilities is None
         and "This model was saved by an earlier version. Its positions have no uncertainty, and "

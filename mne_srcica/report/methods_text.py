@@ -26,13 +26,19 @@ _SEPARATIONS = {
     "fastica": "FastICA",
     "sobi": "second-order blind identification",
 }
+_CORRECTIONS = {
+    None: "with no correction",
+    "fdr": "with a correction of the false discovery rate",
+    "bonferroni": "with Bonferroni's correction",
+}
 
 
 def methods_text(model: Any, selector: Any) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
     parts = (_separation, _origins, _head_model, _maps, _positions)
     sentences = [sentence for part in parts for sentence in part(model)]
-    paragraph = " ".join(sentences + ([] if selector is None else [selection_text(selector)]))
+    sentences += [] if selector is None else [selection_text(selector), _links(selector)]
+    paragraph = " ".join(sentences)
     return paragraph, cited_in(paragraph)
 
 
@@ -75,7 +81,7 @@ def _separation(model: Any) -> Iterator[str]:
     if unused:
         yield f"Bad sensors ({', '.join(unused)}) were found automatically and left out."
     if bridged := reasons.count("bridged"):
-        yield f"Of {bridged} bridged electrodes, each group that shared a signal counted as one."
+        yield f"Bridges joined {bridged} electrodes; those that shared a signal counted as one."
     if isinstance(model, ICACorticalMapper) and len(model.rejected_patterns_):
         dropped = counted(len(model.rejected_patterns_), "component")
         yield f"A first pass had served to drop {dropped} of outlying kurtosis."
@@ -155,13 +161,30 @@ def _positions(model: Any) -> Iterator[str]:
 
 
 def selection_text(selector: Any) -> str:
-    """Return the sentence on a selection by region."""
+    """Return the sentences on a selection by region."""
     atlas = _ATLASES.get(selector.atlas) if isinstance(selector.atlas, str) else None
-    dominant = f"a dominant share of {selector.dominant_share:.0%}"
+    regions = f"{len(selector.activity_)} regions of {atlas or 'an atlas that was supplied'}"
+    measure = f"their maps' activity in {regions}"
+    if selector.activity == "posterior":
+        measure = (
+            f"the probability that their centres lie in each of {regions}, weighted by their "
+            "share of the sensors' RMS"
+        )
+    dominant = f"a dominant share of {100 * selector.dominant_share:g} %"
     if selector.regions is not None:
         dominant = f"{counted(len(selector.dominant_regions_), 'region')} chosen beforehand"
+    is_brain_only = isinstance(selector.exclude, str) or selector.activity == "posterior"
+    left_out = int((~selector.activity_.any()).sum())
+    rest = f" {left_out} of {selector.activity_.shape[1]} components took no part." * bool(left_out)
     return (
-        f"Components were selected by their activity in {len(selector.activity_)} regions of "
-        f"{atlas or 'an atlas that was supplied'}, following Chan et al. 2012, with {dominant} and "
-        f"an extended share of {selector.extended_share:.0%}."
+        f"{'Brain sources' if is_brain_only else 'Components'} were selected by {measure}, with "
+        f"the rules of Chan et al. 2012: {dominant} and an extended share of "
+        f"{100 * selector.extended_share:g} %.{rest}"
+    )
+
+
+def _links(selector: Any) -> str:
+    return (
+        f"Links between regions were tested against {selector.n_permutations:,} permutations, "
+        f"{_CORRECTIONS[selector.correction]} for the number of pairs."
     )

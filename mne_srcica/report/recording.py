@@ -18,7 +18,7 @@ from .findings import Findings
 from .history import gather_warnings, history
 from .methods_text import methods_text
 from .provenance import add_methods, add_settings
-from .selection import add_default_selection, add_selection
+from .selection import add_default_selection, add_selection, check_selector
 from .sensors import Sensors, sensors_section
 
 _COLUMNS = {
@@ -80,18 +80,21 @@ def make_report(
             f"{type(model).__name__}."
         )
     check_is_fitted(model)
+    if selector is not None:
+        check_selector(selector)
     inst, indices = loaded(inst), model._indices("picks", picks).tolist()
     steps, warnings = ([x] if isinstance(x, str) else list(x) for x in (steps, warnings))
     with log_level(verbose):
         findings, report = Findings.of(model), page.new_report(title)
-        sensors, warnings = Sensors.of(model, findings), gather_warnings(model, findings, warnings)
+        sensors = Sensors.of(model, findings)
+        warnings = gather_warnings(model, inst, findings, warnings)
         screen = first_screen(model, inst, findings, sensors, indices, warnings)
         page.add_section(report, "Brain sources", screen)
         page.add_section(report, "Sensors", *sensors_section(model, inst, sensors))
         if selector is None:
             add_default_selection(report, model, findings)
         else:
-            add_selection(report, selector)
+            add_selection(report, selector, model)
         page.add_section(report, "Preprocessing", page.items([*steps, *history(model, inst)]))
         add_methods(report, *methods_text(model, selector))
         add_settings(report, model.get_params(False))

@@ -1,13 +1,17 @@
 """The section on the selection of components by region."""
 
+from collections.abc import Iterator
+
 import mne
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
+from sklearn.utils.validation import check_is_fitted
 
 from ..estimators.component_selector import AALComponentSelector
 from ..estimators.shared.located import LocatedComponents
 from . import page
-from .findings import Findings, counted
+from .findings import ORIGINS, Findings, counted
 from .methods_text import selection_text
 from .tables import Column, table
 
@@ -19,18 +23,34 @@ _COLUMNS = (
 )
 
 
+def check_selector(selector: object) -> None:
+    """Require a fitted selection."""
+    if not isinstance(selector, AALComponentSelector):
+        raise TypeError(
+            f"selector must be a fitted AALComponentSelector, got {type(selector).__name__}."
+        )
+    check_is_fitted(selector)
+
+
 def add_default_selection(report: mne.Report, model: LocatedComponents, findings: Findings) -> None:
     """Add the dominant regions of the brain sources, if the model has what that takes."""
     usable = findings.sources.drop(index=model.exclude, errors="ignore")
-    if usable["region"].notna().any() and not hasattr(model, "positions_"):
-        # The links between regions are not shown, so their test is cut short.
-        selector = AALComponentSelector(exclude="artifacts", n_permutations=1, verbose="error")
-        method, regions = _described(selector.fit(model))
-        summary = counted(len(selector.dominant_regions_), "dominant region")
-        page.add_section(report, _SECTION, method, page.folded(summary, regions))
+    if usable["region"].isna().all() or hasattr(model, "positions_"):
+        return
+    selector = AALComponentSelector(
+        activity="maps" if model._posterior is None else "posterior",
+        candidates="all",  # so that a cerebellar source is not listed under the nearest cortex
+        exclude="artifacts",
+        n_permutations=1,  # the links between regions are not shown
+        verbose="error",
+    ).fit(model)
+    regions = page.folded(_headline(selector), _table(selector))
+    page.add_section(report, _SECTION, page.paragraph(selection_text(selector)), regions)
 
 
-def add_selection(report: mne.Report, selector: AALComponentSelector) -> None:
+def add_selection(
+    report: mne.Report, selector: AALComponentSelector, model: LocatedComponents
+) -> None:
     """Add a selection's table and its figures."""
     import matplotlib.pyplot as plt
 
@@ -41,15 +61,44 @@ def add_selection(report: mne.Report, selector: AALComponentSelector) -> None:
     }
     with plt.ioff():
         figures = [page.image(plot(show=False), label, dpi=100) for label, plot in plots.items()]
-    page.add_section(report, _SECTION, *_described(selector), *figures)
+    remark = f"with {counted(len(selector.dominant_components_), 'dominant component')}"
+    headline = page.headline(_headline(selector), remark, list(_warnings(selector, model)))
+    method = page.paragraph(selection_text(selector))
+    page.add_section(report, _SECTION, headline, method, _table(selector), *figures)
 
 
-def _described(selector: AALComponentSelector) -> tuple[Markup, Markup]:
+def _headline(selector: AALComponentSelector) -> str:
+    kind = "dominant" if selector.regions is None else "chosen"
+    return counted(len(selector.dominant_regions_), f"{kind} region")
+
+
+def _names(selector: AALComponentSelector) -> list[str]:
+    """Return the components' names; that of an artefact says what it is."""
+    model = selector.model_
+    return [
+        f"{name} ({ORIGINS[origin][0]})" if origin in ORIGINS else name
+        for name, origin in zip(
+            model._source_names(), model._peaks["dipole"]["origin"], strict=True
+        )
+    ]
+
+
+def _warnings(selector: AALComponentSelector, model: LocatedComponents) -> Iterator[str]:
+    if not np.array_equal(selector.model_.filters_, model.filters_):
+        yield "This selection is of another fit: its components are not those listed above."
+    selected = {index for own in selector.extended_components_.values() for index in own}
+    is_artifact, names = selector.model_._peaks["dipole"]["artifact"], _names(selector)
+    if others := [names[index] for index in sorted(selected) if is_artifact[index]]:
+        yield (
+            f"Selected, but not from the brain: {', '.join(others)}. Their regions mean nothing; "
+            "select with exclude='artifacts' to leave them out."
+        )
+
+
+def _table(selector: AALComponentSelector) -> Markup:
+    names = _names(selector)
     rows = [
-        (region, components[0], ", ".join(map(str, components)))
+        (region, names[components[0]], ", ".join(names[index] for index in components))
         for region, components in selector.extended_components_.items()
     ]
-    frame = pd.DataFrame(rows, columns=[column.name for column in _COLUMNS])
-    is_brain_only = isinstance(selector.exclude, str)
-    text = selection_text(selector) + " Only brain sources took part." * is_brain_only
-    return page.paragraph(text), table(frame, _COLUMNS)
+    return table(pd.DataFrame(rows, columns=[column.name for column in _COLUMNS]), _COLUMNS)
