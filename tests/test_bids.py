@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from mne_bids import BIDSPath, write_raw_bids
+from mne_bids import BIDSPath, read_raw_bids, write_raw_bids
 
 from benchmarks.common import edf_file
 from mne_srcica import run_batch
@@ -16,6 +16,8 @@ from mne_srcica.batch.results_folder import ResultsFolder, make_record
 from mne_srcica.batch.settings import Settings
 from mne_srcica.batch.sources import find_sources
 from mne_srcica.cli import main
+from mne_srcica.inputs.bids import read_bids
+from mne_srcica.inputs.segments import find_segments
 from tests.inputs import writers
 from tests.support import XYZ, cap_info, data_file, mm_apart, simulated
 
@@ -61,6 +63,74 @@ def test_the_sidecars_are_used(dataset):
     assert (list(raw.annotations.description), list(raw.annotations.onset)) == (["left"], [3.0])
     for ours, truth in zip(raw.info["chs"][:29], cap_info()["chs"], strict=False):
         assert mm_apart(ours["loc"][:3], truth["loc"][:3]) < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # mne-bids', of the EOG's position
+def test_a_valid_dataset_is_read_as_mne_bids_reads_it(dataset):
+    ours = read_bids(dataset / RUN)
+    theirs = read_raw_bids(BIDSPath("01", "a", "move", run=1, root=dataset, datatype="eeg"))
+    assert ours.get_channel_types() == theirs.get_channel_types()
+    assert all(ours.info[key] == theirs.info[key] for key in ("ch_names", "bads", "line_freq"))
+    assert list(ours.annotations) == list(theirs.annotations)
+
+
+def sidecar(root, ending):
+    return next((root / RUN).parent.glob(f"*run-1_{ending}"), None) or next(
+        root.glob(f"sub-01/**/*{ending}")
+    )
+
+
+def rewrite(root, ending, change):
+    table = pd.read_csv(path := sidecar(root, ending), sep="\t", keep_default_na=False)
+    change(table).to_csv(path, sep="\t", index=False)
+
+
+def inherit(root):
+    stated = '{"PowerLineFrequency": "50"}'
+    (root / "task-move_eeg.json").write_text(stated, "utf-8-sig")
+    sidecar(root, "eeg.json").write_text("{}")
+
+
+FAULTS = {
+    "no description": lambda root: (root / "dataset_description.json").unlink(),
+    "inherited, as text, with a mark": inherit,
+    "types of n/a": lambda root: rewrite(root, "channels.tsv", lambda x: x.replace("EEG", "n/a")),
+    "another order and case": lambda root: rewrite(
+        root, "channels.tsv", lambda x: x.assign(name=x["name"].str.upper())[::-1]
+    ),
+    "an empty system": lambda root: sidecar(root, "coordsystem.json").write_text("{}"),
+    "a date that is none": lambda root: rewrite(
+        root, "scans.tsv", lambda x: x.assign(acq_time="3 May")
+    ),
+    "no events": lambda root: rewrite(root, "events.tsv", lambda x: x[:0]),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_sidecars_as_people_leave_them(fault, dataset, tmp_path):
+    FAULTS[fault](root := shutil.copytree(dataset, tmp_path / "copy"))
+    (raw, _), (right, _) = (prepare(folder / RUN, Settings()) for folder in (root, dataset))
+    assert (raw.info["bads"], raw.info["line_freq"]) == (["xF7"], 50)
+    np.testing.assert_array_equal(raw.get_data("eeg"), right.get_data("eeg"))
+    assert raw.copy().pick("eeg").ch_names == right.pick("eeg").ch_names
+
+
+def test_joins_that_only_the_sidecars_know(dataset, tmp_path):
+    root = shutil.copytree(dataset, tmp_path / "copy")
+    sidecar(root, "eeg.json").write_text('{"RecordingType": "epoched", "EpochLength": 5}')
+    sidecar(root, "events.tsv").write_text(
+        "onset\tduration\ttrial_type\tvalue\n1\t0\tgo\t3\n2\t700\tn/a\tboundary\n"
+    )
+    segments = find_segments(read_bids(root / RUN), None, None, True)
+    assert [segment.start / 128 for segment in segments] == [0, 2, 5, 10]
+
+
+def test_data_that_were_never_fetched_are_named(dataset, tmp_path):
+    root = shutil.copytree(dataset, tmp_path / "copy")
+    (root / RUN).unlink()
+    (root / RUN).symlink_to("annex")
+    result = run_batch(root, tmp_path / "out", tasks=["move"], runs=["1"], verbose="critical")
+    assert "a link to nothing" in result.failed[str(root / RUN)]
 
 
 def test_wrong_units_and_axes_and_a_changed_sidecar(dataset, tmp_path):

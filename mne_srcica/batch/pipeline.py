@@ -16,7 +16,7 @@ from ..core.checks import check_count, check_number, check_option
 from ..core.separation import METHODS
 from ..estimators.shared.components import check_n_components
 from ..estimators.source_space_ica import SourceSpaceICA
-from ..inputs.bids import bids_root, read_bids, read_electrodes
+from ..inputs.bids import read_bids, read_electrodes, sidecars_of
 from ..inputs.channels import Instance
 from ..inputs.files import band_pass, read_file
 from ..inputs.montages import read_montage
@@ -98,7 +98,7 @@ def _prepare_file(
     path: Path, settings: Settings, model: SourceSpaceICA
 ) -> tuple[Instance, list[str]]:
     montage: Any = settings.montage
-    if bids_root(path):
+    if path.exists() and sidecars_of(path):
         inst, step = read_bids(path), f"Read {path.name} with its BIDS sidecars"
         if montage is None and model.forward is None:
             montage, table = read_electrodes(path, inst.ch_names)

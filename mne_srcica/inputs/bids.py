@@ -7,24 +7,22 @@ from pathlib import Path
 import mne
 
 from .._logging import warn
+from ..core.checks import list_names
 from .channels import Instance
 from .files import read_file, reading
-from .formats.joins import mark_joins
-from .formats.readers import turn_eeglab_landmarks
 from .montages import read_montage
 from .names import match_names
-from .segments import join_samples
+from .sidecars import apply_channels, apply_description, apply_events
 from .tables import read_text
 
 _DESCRIPTION = "dataset_description.json"
 _RECORDING = re.compile(r"sub-[^_]+_.*(?<=_)[em]eg(\.\w+)?")
-_EEG_FORMATS = (".vhdr", ".edf", ".bdf", ".set")
-_FORMATS = (*_EEG_FORMATS, ".fif", ".ds", ".con", ".sqd", ".cdt", ".pdf")
-# The electrodes are read again here, and the rest does not touch the fit.
+_FORMATS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".cdt", ".pdf")
+# mne-bids' warnings about what does not touch the fit.
 _HARMLESS = (
     r"(?s).*(coordinate frame|coordsystem|[Cc]oordinate unit|DigMontage|without locations|"
     r"head radius|[Ff]iducial|participants\.tsv|Unable to map|a lock|Did not find any events|"
-    r"HED annotations)"
+    r"HED annotations|Channel mismatch)"
 )
 
 
@@ -34,31 +32,31 @@ def is_bids(folder: Path) -> bool:
 
 
 def bids_root(path: Path) -> Path | None:
-    """Return the BIDS dataset in which ``path`` is a recording, or None."""
+    """Return the BIDS dataset in which ``path`` is a recording, or None.
+
+    The layout is enough: people copy a subject's folder without the dataset's description.
+    """
     if not _RECORDING.fullmatch(path.name) or path.parent.name not in ("eeg", "meg"):
         return None
     if path.suffix.lower() not in ("", *_FORMATS):
         return None
     person = next((up for up in path.parents[1:3] if up.name.startswith("sub-")), None)
-    return person.parent if person and is_bids(person.parent) else None
+    return person.parent if person else None
 
 
 def find_recordings(root: Path) -> list[Path]:
     """Return the people's EEG and MEG, without derivatives, empty rooms and calibration files."""
-    from mne_bids import find_matching_paths
+    from mne_bids import get_entities_from_fname
 
-    kinds = ["eeg", "meg"]
-    found = find_matching_paths(root, datatypes=kinds, suffixes=kinds, ignore_nosub=True)
-    return sorted(
-        {
-            path.fpath
-            for path in found
-            if (path.extension or "").lower() in _FORMATS
-            and path.subject != "emptyroom"
-            and path.task != "noise"
-            and path.acquisition not in ("calibration", "crosstalk")
-        }
-    )
+    def is_of_a_person(path: Path) -> bool:
+        labels = get_entities_from_fname(path.name, on_error="ignore", verbose="error")
+        is_noise = labels["subject"] == "emptyroom" or labels["task"] == "noise"
+        return not is_noise and labels["acquisition"] not in ("calibration", "crosstalk")
+
+    # find_matching_paths passes over, in silence, a link whose data were never downloaded.
+    folders = [*root.glob("sub-*/[em]eg"), *root.glob("sub-*/ses-*/[em]eg")]
+    found = [path for folder in folders if folder.is_dir() for path in folder.iterdir()]
+    return sorted(path for path in found if bids_root(path) and is_of_a_person(path))
 
 
 def sidecars_of(path: Path) -> list[Path]:
@@ -88,34 +86,43 @@ def read_electrodes(path: Path, names: list[str]) -> tuple[mne.channels.DigMonta
     """
     sidecars = sidecars_of(path) if path.parent.name == "eeg" else []
     for table in (file for file in sidecars if file.name.endswith("electrodes.tsv")):
-        if re.search(r"\t-?[\d.]*[1-9].*\t.*\t", read_text(table)):  # not all n/a or 0
-            if match_names(names, (montage := read_montage(table)).ch_names):
-                return montage, table.name
-            warn(f"{table.name} names none of the recording's channels, and was not used.")
+        if not re.search(r"\t-?[\d.,]*[1-9].*\t.*\t", read_text(table)):  # all n/a or 0
+            continue
+        try:
+            montage = read_montage(table)
+        except ValueError as error:
+            warn(f"{table.name} was not used: {error.__cause__}.")
+            continue
+        if match_names(names, montage.ch_names):
+            return montage, table.name
+        warn(f"{table.name} was not used: it names none of the channels ({list_names(names, 3)}).")
     return None, ""
 
 
 def read_bids(path: Path) -> Instance:
-    """Read a recording with its sidecars' channel types, bad channels, mains and events."""
+    """Read a recording with its sidecars' channel types, bad channels, mains and events.
+
+    ``read_raw_bids`` serves only the MEG vendors' own formats. It loses a file's joins, takes a
+    channel of type ``n/a`` for no EEG, and stops at faults in sidecars that the fit does not need.
+    """
+    is_vendors = path.parent.name == "meg" and path.suffix != ".fif"
+    inst, sidecars = (_read_vendors_meg if is_vendors else read_file)(path), sidecars_of(path)
+
+    def ending(text: str) -> list[Path]:
+        return [file for file in sidecars if file.name.endswith(text)]
+
+    for table in ending("channels.tsv")[:1]:
+        apply_channels(inst, table)
+    for table in ending("events.tsv")[:1]:
+        apply_events(inst, table)
+    apply_description(inst, ending(f"{path.parent.name}.json"))
+    return inst
+
+
+def _read_vendors_meg(path: Path) -> Instance:
     import mne_bids
 
-    plain = read_file(path) if path.suffix.lower() in _EEG_FORMATS else None
     with reading(path):
         warnings.filterwarnings("ignore", _HARMLESS)
         name = mne_bids.get_bids_path_from_fname(path, check=False)
-        is_epoched = isinstance(plain, mne.BaseEpochs) or any(
-            re.search(r'"RecordingType"\s*:\s*"epoched"', read_text(file))
-            for file in sidecars_of(path)
-            if file.name.endswith(f"{path.parent.name}.json") and path.suffix in (".set", ".fif")
-        )
-        read = mne_bids.read_epochs_bids if is_epoched else mne_bids.read_raw_bids
-        try:
-            inst = read(name, on_ch_mismatch="reorder")
-        except (RuntimeError, ValueError):  # channels.tsv has other names, not another order
-            inst = read(name, on_ch_mismatch="rename")
-    if path.suffix.lower() == ".set":
-        turn_eeglab_landmarks(inst)
-    if isinstance(plain, mne.io.BaseRaw) and isinstance(inst, mne.io.BaseRaw):
-        # events.tsv takes the place of the file's own marks, and may lack its joins.
-        mark_joins(inst, join_samples(plain))
-    return inst
+        return mne_bids.read_raw_bids(name, on_ch_mismatch="warn")

@@ -7,20 +7,25 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from .._logging import warn
+from ..anatomy.layouts import match_layout
+from ..anatomy.scalp import fit_similarity, fit_sphere
 from .tables import read_text
 
 _LANDMARKS = {
     "nasion": r"nas|nasion|nz|na|nose",
-    "lpa": r"lpa|lhj|t9(?<=fidt9)|left(ear|pre\w*|peri\w*)?",
-    "rpa": r"rpa|rhj|t10(?<=fidt10)|right(ear|pre\w*|peri\w*)?",
+    "lpa": r"lpa|lhj|al|t9(?<=fidt9)|left(ear|pre\w*|peri\w*)?",
+    "rpa": r"rpa|rhj|ar|t10(?<=fidt10)|right(ear|pre\w*|peri\w*)?",
 }
 _NOSE_ALONG_X = re.compile(r"\b(ctf|eeglab|4dbti|kityokogawa|als)\b", re.I)
 _TEMPLATE_SPACE = re.compile(r"mni|fsaverage|icbm|ixi549|talairach", re.I)
 _HEAD_RADIUS = 0.095  # metres, for positions on a sphere of radius 1
 # The median distance of electrodes from their mean, for a newborn up to a loose cap (m).
 _SPREADS = (0.025, 0.16)
+_FEWEST = 8  # electrodes that show a cap's shape
+_MIDDLE = np.array([0, 0, 0.04])  # of a head, in its own frame (m)
 
 
 def coordsystem_of(table: Path) -> Path | None:
@@ -50,7 +55,8 @@ def to_montage(
     """Return a montage in metres, with the landmarks if they are known.
 
     A stated unit is often wrong, and a head's size is not, so the unit comes from the size.
-    Landmarks, as rows or in ``coordsystem``, decide the axes; without them the stated system does.
+    Landmarks, as rows or in ``coordsystem``, decide the axes; without them the stated system does,
+    unless the electrodes' names show otherwise.
     """
     # Programs write the origin for an electrode that was not measured.
     positions = {name: point for name, point in positions.items() if np.nan_to_num(point).any()}
@@ -62,9 +68,11 @@ def to_montage(
     }
     if not points:
         raise ValueError("it lists no electrode's position")
-    scale = _metres_per_unit(np.array(list(points.values())))
-    points = {name: scale * point for name, point in points.items()}
     cap = np.array(list(points.values()))
+    if len(cap) >= _FEWEST and not np.ptp(cap, axis=0).all():
+        raise ValueError("its electrodes lie in one plane, as in a drawing of a cap")
+    cap = (scale := _metres_per_unit(cap)) * cap
+    points = dict(zip(points, cap, strict=True))
 
     system = str(coordsystem.get("EEGCoordinateSystem", ""))
     options = [scale * marks] if len(marks) else []
@@ -85,8 +93,24 @@ def to_montage(
     if system in ("", "Other"):
         system = str(coordsystem.get("EEGCoordinateSystemDescription", ""))
     if _NOSE_ALONG_X.search(system) and not re.search(r"\bRAS\b", system):
-        points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
-    return mne.channels.make_dig_montage(points)
+        cap = cap[:, [1, 0, 2]] * [-1, 1, 1]
+    return mne.channels.make_dig_montage(dict(zip(points, _upright([*points], cap), strict=True)))
+
+
+def _upright(names: list[str], cap: np.ndarray) -> np.ndarray:
+    """Return a cap with the axes that its names imply, and with its origin inside the head.
+
+    It is turned by right angles only. Any tilt is left to the registration, as is a mirror image.
+    """
+    if len(cap) < _FEWEST:
+        return cap
+    match = match_layout(names, cap)
+    if match and match.named and match.agrees and not match.mirrored:
+        wanted = fit_similarity(cap[match.indices], match.sites)[0][:3, :3]
+        turns = Rotation.create_group("O").as_matrix().round()
+        cap = cap @ max(turns, key=lambda turn: np.sum(turn * wanted)).T
+    centre, radius = fit_sphere(cap)
+    return cap - centre + _MIDDLE if np.linalg.norm(centre) > 1.2 * radius else cap
 
 
 def _landmark(name: str) -> str | None:

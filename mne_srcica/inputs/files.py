@@ -11,7 +11,7 @@ import numpy as np
 from .._logging import warn
 from ..core.memory import require_memory
 from .channels import Instance, choose_channels, pick_info
-from .filters import apply_kernel, design, harmonics, stop_edge
+from .filters import apply_kernel, design, harmonics, set_band, stop_edge
 from .formats.joins import find_joins, mark_joins
 from .formats.readers import read_any
 from .instances import change_in_place
@@ -28,6 +28,7 @@ _HARMLESS = (
     "Highpass cutoff frequency",
     "The data contains 'boundary' events",
     r"(Limited|Omitted) \d+ annotation",
+    "At least one epoch has multiple events",
     "Not setting positions? of",
     ".*Could not parse meas date",
 )
@@ -36,6 +37,8 @@ _HARMLESS = (
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever a reader raises into an error that names the file."""
+    if path.is_symlink() and not path.exists():
+        raise FileNotFoundError(f"{path} is a link to nothing. Fetch its data (datalad get).")
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
     try:
@@ -152,11 +155,6 @@ def _check_and_remove_rounding(samples: Samples) -> list[str]:
     change_in_place(inst, picks, lambda data, _: matrix @ data)
     count = len(names) - round(np.trace(matrix))
     return [f"Removed {count} of {len(names)} directions that held only the file's rounding."]
-
-
-def set_band(inst: Instance, low: float, high: float) -> None:
-    """Record the band. MNE lets only its own filters change it, and only to a narrower one."""
-    inst.info = mne.Info({**inst.info, "highpass": float(low), "lowpass": float(high)})
 
 
 def _load(inst: Instance) -> None:

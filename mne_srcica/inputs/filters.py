@@ -65,6 +65,11 @@ def apply_kernel(inst: Instance, kernel: np.ndarray, hum: Sequence[float]) -> No
             inst[rows, start:stop] = _convolve(data, kernel, hum, sfreq)
 
 
+def set_band(inst: Instance, low: float, high: float) -> None:
+    """Record the band. MNE lets only its own filters change it, and only to a narrower one."""
+    inst.info = mne.Info({**inst.info, "highpass": float(low), "lowpass": float(high)})
+
+
 def _convolve(
     data: np.ndarray, kernel: np.ndarray, hum: Sequence[float], sfreq: float
 ) -> np.ndarray:

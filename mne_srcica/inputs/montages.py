@@ -1,7 +1,9 @@
 """Electrode positions by a montage's name, or from a file as people save it."""
 
+import re
 import tempfile
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import mne
@@ -10,7 +12,8 @@ from ..core.checks import find_name
 from .coordinates import read_coordsystem, to_montage
 from .tables import read_table, read_text
 
-_TABLES = (".csv", ".tsv", ".xyz", ".sfp", ".ced", ".tab")
+_READ_BY_MNE = (".loc", ".locs", ".eloc", ".csd", ".elc", ".elp", ".bvef")
+_WORKBOOKS = (".xls", ".xlsx", ".ods", ".mat")
 _DIGITISERS = {
     ".fif": mne.channels.read_dig_fif,
     ".bvct": mne.channels.read_dig_captrak,
@@ -44,9 +47,13 @@ def _read_file(path: Path, suffix: str) -> mne.channels.DigMontage:
     if suffix in _DIGITISERS:
         with mne.use_log_level("error"):
             return _DIGITISERS[suffix](path)
+    if suffix in _WORKBOOKS:
+        raise ValueError("it is not text; save it as CSV")
     if not (text := read_text(path)).strip():
         raise ValueError("it is empty")
-    if suffix in _TABLES or (suffix == ".txt" and not _holds_angles(text)):
+    if suffix not in _READ_BY_MNE and _holds_angles(text, suffix):
+        text, suffix = re.sub("[,;]", "\t", text), ".txt"
+    elif suffix not in _READ_BY_MNE:
         table = read_table(text)
         is_eeglab = suffix == ".ced" or "sph_theta" in table.titles
         stated = {"EEGCoordinateSystem": "EEGLAB"} if is_eeglab else read_coordsystem(path)
@@ -63,8 +70,9 @@ def _read_file(path: Path, suffix: str) -> mne.channels.DigMontage:
     return to_montage(found["ch_pos"] | marks, {})
 
 
-def _holds_angles(text: str) -> bool:
+def _holds_angles(text: str, suffix: str) -> bool:
     """Tell a table of name, theta and phi from one of x, y and z."""
-    lines = text.strip().lower().splitlines()
-    cells = lines[len(lines) // 2].replace(",", " ").replace(";", " ").split()
-    return len(cells) < 4 or ("theta" in lines[0] and "x" not in lines[0].split())
+    rows = [re.findall(r"[^\s,;|]+", line) for line in text.strip().lower().splitlines()]
+    if any("theta" in cell for cell in rows[0]):
+        return "x" not in rows[0] and len(rows[0]) <= 4
+    return suffix == ".txt" and mode(map(len, filter(None, rows))) == 3

@@ -1,13 +1,13 @@
 """Channel names as vendors and clinics write them."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 
 import mne
 
-from ..anatomy.electrodes import name_key, split_name
+from ..anatomy.electrodes import name_key, split_name, standard_name
 
 _NOT_EEG = {
     "eog": r"eog|^(eeg.?)?[lr]oc\b",
@@ -15,9 +15,11 @@ _NOT_EEG = {
     "emg": r"emg",
     "stim": r"trig|status|stim|marker|event|^sti\W*\d",
     "misc": r"resp|photic|spo2|pulse|gsr|gyro|^acc|counter|battery|time.?stamp|interpolated|"
-    r"quality|imped|(^|[\W_])[ce]q([\W_]|$)|^(aux|misc|dc)[\W_]*\d",
+    r"quality|imped|(^|[\W_])([ce]q|imp|aux|ppg\d*)([\W_]|$)|^(aux|misc|dc)[\W_]*\d",
 }
 _VERTEX = ("vref", "vertex reference", "vertex", "ref", "cz")  # of EGI's nets
+_EAR = re.compile(r"[am][12]")
+_REFERENCE = re.compile(r"|\w*ref\w*|av\w*|car|le|link\w*|g2|\d|[am][12].*")
 _LONGEST_ROW = 12  # the 10-05 system counts to 10; a longer series is a vendor's numbering
 
 
@@ -46,16 +48,30 @@ def in_series(names: Sequence[str]) -> dict[str, tuple[str, int]]:
 
 def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
     """Map each name to the one of ``known`` for the same electrode; none is taken twice."""
+    matched = _match_spellings(names, known)
+    if len(matched) < 4 and len(plain := _without_common_words(names, known)) > len(matched) + 2:
+        sites = _match_spellings(list(plain), known)
+        matched = {plain[word]: site for word, site in sites.items()}
+    return {name: matched[name] for name in names if name in matched}
+
+
+def _match_spellings(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
     ours, theirs = in_series(names), in_series(known)
     if ours and not theirs:
         matched = _biosemi_sockets(ours, known)
         names_left = [name for name in names if name not in ours]
     else:
         matched, names_left = {}, list(names)
+    # Of AF3-REF and AF3-Theta, the first is the electrode.
+    names_left.sort(key=lambda name: not _ends_in_reference(name))
+    names_left = [name for name in names_left if name in known or not _is_ear_to_ear(name, names)]
     rules: list[Callable[[str], object]] = [str, lambda name: name_key(_bare(name))]
     # Numbers that start from 0 on one side only may be off by one.
     if (("", 0) in ours.values()) == (("", 0) in theirs.values()):
         rules.append(lambda name: numbered(name) or name)
+    elif {(text, k + 1) for text, k in ours.values()} == set(theirs.values()):
+        following = {part: name for name, part in theirs.items()}
+        matched |= {name: following[text, k + 1] for name, (text, k) in ours.items()}
     if last := max((number for letters, number in theirs.values() if not letters), default=0):
 
         def vertex(name: str) -> str:
@@ -70,7 +86,44 @@ def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
         for name in names_left:
             if name not in matched and rule(name) in free:
                 matched[name] = free.pop(rule(name))
-    return {name: matched[name] for name in names if name in matched}
+    return matched
+
+
+def _ends_in_reference(name: str) -> bool:
+    ending = split_name(_bare(name))[1]
+    return bool(_REFERENCE.fullmatch(ending) or standard_name(ending))
+
+
+def _is_ear_to_ear(name: str, names: Sequence[str]) -> bool:
+    """Tell a clinic's ``A2-A1`` from the electrode A2 in a recording that is referred to A1."""
+    site, reference = split_name(name)
+    if not (_EAR.fullmatch(site) and _EAR.fullmatch(reference)):
+        return False
+    return sum(split_name(other)[1] == reference for other in names) < 3
+
+
+def _without_common_words(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
+    """Return the name of each electrode in the likes of ``POL Fp1``, ``Ch1 Fp1`` or ``Fp1 (uV)``.
+
+    The other words must be the same for all, or else count the channels. So ``Fp1/F7`` is none,
+    and neither are ``Fp1/A1`` and ``Fp2/A2`` together.
+    """
+    keys = set(map(name_key, known))
+    forms = defaultdict[tuple[str, ...], dict[str, str]](dict)
+    rests = defaultdict[tuple[str, ...], set[tuple[str, ...]]](set)
+    for name in names:
+        words = re.findall(r"[^\W_]+", name)
+        marks = ["#" if re.search(r"\d", x) and not standard_name(x) else x for x in words]
+        for k, word in enumerate(words):
+            if name_key(word) in keys and not word.isdigit():
+                forms[form := (*marks[:k], "", *marks[k + 1 :])].setdefault(word, name)
+                rests[form].add((*words[:k], *words[k + 1 :]))
+    fitting = [
+        found
+        for form, found in forms.items()
+        if len(found) >= min(_LONGEST_ROW, len(names) / 2) and len(rests[form]) in (1, len(found))
+    ]
+    return max(fitting, key=len, default={})
 
 
 def _biosemi_sockets(series: dict[str, tuple[str, int]], known: Sequence[str]) -> dict[str, str]:

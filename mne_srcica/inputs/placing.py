@@ -13,7 +13,8 @@ from ..core.checks import list_names
 from .channels import Instance
 from .names import in_series, match_names
 
-_FEWEST = 8  # electrodes; among more channels without a position, fewer than these are no cap
+_FEWEST = 8  # electrodes; among more channels without a position, fewer than these are in doubt
+_FEWEST_ON_HEADSETS = 4
 _NETS = {
     32: "GSN-HydroCel-32",
     64: "GSN-HydroCel-65_1.0",
@@ -62,6 +63,11 @@ def place(
             f"numbered channels have none ({list_names(sorted(unplaced), 3)}). If those are "
             "electrodes, give the cap's montage (--montage)."
         )
+    elif required and (count := len(placed) + len(added)) < min(_FEWEST, len(lacking)):
+        warn(
+            f"Only {count} electrodes have a position. If {list_names(lacking, 3)} are electrodes "
+            "too, give the cap's montage (--montage)."
+        )
     if montage is not None:
         _warn_of_another_cap(list(matched.values()), lacking, montage.ch_names)
         inst.rename_channels(matched := {name: matched[name] for name in placed}, verbose="error")
@@ -92,7 +98,8 @@ def _own_positions(info: mne.Info, names: list[str]) -> list[str]:
 def _is_cap(names: list[str], lacking: list[str]) -> bool:
     """Tell whether enough channels are placed, and not by a chance likeness of their names."""
     placed, series = [name for name in names if name not in lacking], in_series(names)
-    if len(placed) < min(_FEWEST, len(names) / 2):
+    fewest = _FEWEST if series else _FEWEST_ON_HEADSETS
+    if len(placed) < min(fewest, len(names) / 2):
         return False
     n_numbered = sum(name in series for name in placed)
     return not 0 < n_numbered < len(series) / 2

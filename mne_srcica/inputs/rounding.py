@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _LOOKED_AT = 4096  # samples, in finding the size of a step
 _GAP = 4.0  # between the weakest real direction and the rounding
+# Some writers cut towards zero. Their error is 4 times as large, and alike on similar channels.
+_CUT_TYPICAL, _CUT_LARGEST, _CUT_GAP = 5.0, 100.0, 10.0
 # Where the steps no longer show: a drop this steep, to a floor this low and this level.
 _CLIFF, _FLOOR, _LEVEL = 100.0, 1e-4, 100.0
 
@@ -49,17 +51,24 @@ def rounding_filter(samples: "Samples", cov: np.ndarray) -> np.ndarray | None:
         scales = steps[rows] / np.sqrt(12)
         values, axes = eigh_descending(cov[np.ix_(rows, rows)] / np.outer(scales, scales))
         # Data that were exported twice were rounded twice.
-        floor, gap = 2.5 * (1 + np.sqrt(len(rows) / samples.n_samples)) ** 2, _GAP
+        is_last = _ends(values, 2.5 * (1 + np.sqrt(len(rows) / samples.n_samples)) ** 2, _GAP)
+        is_level = values[(np.arange(1, len(rows)) + len(rows)) // 2] < _CUT_TYPICAL
+        is_last |= is_level & _ends(values, _CUT_LARGEST, _CUT_GAP)
     elif getattr(samples.inst, "orig_format", None) in ("short", "int") and len(eeg) > 4:
         rows, scales = eeg, np.ones(len(eeg))
         values, axes = eigh_descending(cov[np.ix_(rows, rows)])
         values = values[values >= 1e-12 * values[0]]
-        floor, gap = min(_FLOOR * np.median(np.diag(cov)[rows]), _LEVEL * values[-1]), _CLIFF
+        floor = min(_FLOOR * np.median(np.diag(cov)[rows]), _LEVEL * values[-1])
+        is_last = _ends(values, floor, _CLIFF)
     else:
         return None
-    ranks = 1 + np.flatnonzero((values[1:] < floor) & (values[:-1] > gap * values[1:]))
-    if not len(ranks):
+    if not is_last.any():
         return None
-    kept, matrix = axes[:, : ranks[0]], np.eye(len(cov))
+    kept, matrix = axes[:, : 1 + is_last.argmax()], np.eye(len(cov))
     matrix[np.ix_(rows, rows)] = scales[:, None] * (kept @ kept.T) / scales
     return matrix
+
+
+def _ends(values: np.ndarray, floor: float, gap: float) -> np.ndarray:
+    """Tell after which of the descending values there is a ``gap`` down to below ``floor``."""
+    return (values[1:] < floor) & (values[:-1] > gap * values[1:])

@@ -9,7 +9,7 @@ from .._logging import warn
 from ..core.checks import list_names
 from ..core.memory import require_memory
 from .channels import Instance
-from .files import set_band
+from .filters import set_band
 
 _MOST_MOVEMENT = 0.005  # metres, of the head among MEG sensors
 

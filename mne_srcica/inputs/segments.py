@@ -53,7 +53,7 @@ def find_segments(
     good = np.ones(inst.n_times, dtype=bool)
     cuts = {first, last}
     for text, onset, end in _annotated_samples(inst):
-        if _JOIN.match(text):
+        if is_join(text):
             cuts.add(onset)
         if text.startswith("bad") and reject_by_annotation:
             good[onset:end] = False
@@ -62,12 +62,17 @@ def find_segments(
     return [Segment(0, begin, end) for begin, end in pairwise(edges) if good[begin]]
 
 
+def is_join(text: str) -> bool:
+    """Tell whether an event's name is that of a join."""
+    return bool(_JOIN.match(text.lower()))
+
+
 def join_samples(raw: mne.io.BaseRaw, also: str | None = None) -> list[int]:
     """Return the first sample after each annotated join; ``also`` is one more name for them."""
     return [
         onset
         for text, onset, _ in _annotated_samples(raw)
-        if _JOIN.match(text) or text.removesuffix(".0") == also
+        if is_join(text) or text.removesuffix(".0") == also
     ]
 
 

@@ -59,7 +59,10 @@ class Spectrum:
         stopped = self._density(0, max(edge / 8, min(edge - 2, 0.75 * edge)))
         # Up to 2 Hz, the usual filter's slope reaches down to 0 Hz, and some drift passes.
         share = 10 if edge <= 6 * self.freqs[1] else 0.5 if edge <= 2 else 0.01
-        return self._is_below(stopped, share * self._density(edge, 2 * edge))
+        passed = self._density(edge, 2 * edge)
+        # A filter at a much lower edge removes the offset too, but leaves the slow waves.
+        is_on_slope = self._is_below(self._density(edge / 8, edge / 2), max(share, 3) * passed)
+        return is_on_slope and self._is_below(stopped, share * passed)
 
     def shows_low_pass(self, edge: float) -> bool:
         """Tell whether the data lack what a low-pass at ``edge`` removes."""

@@ -5,6 +5,7 @@ import csv
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -14,6 +15,9 @@ _COMMENTS = ("#", "%", "//")
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFF0D], "-")
 _SPACES = dict.fromkeys([0xA0, 0x2009, 0x202F, 0x3000], " ")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max", "sd", "std")
+# Rows that a digitiser may repeat, of which the first counts.
+_LANDMARK = re.compile(r"nas(ion)?|nz|[lr]pa|left|right|fid.*", re.I)
+_NO_ELECTRODE = re.compile(r"hsp?|head.?shape|extra|hpi|scalp", re.I)
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF, 0x1A, 0])
 
 
@@ -47,6 +51,7 @@ def read_table(text: str) -> Table:
     anything else is an error.
     """
     text = text.translate(_DASHES | _SPACES | _INVISIBLE)
+    text = re.sub(r"(?<=\d)[ \t]+(#|%|//) .*", "", text)  # a comment after a row
     lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
     splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]
     rows = max(splits, key=lambda rows: sum(map(_could_be_position, rows)))
@@ -58,15 +63,22 @@ def read_table(text: str) -> Table:
         if row != rows[header] or header < 0
         if not line.lstrip(' "').startswith(_COMMENTS)
     ]
-    first = next((row for _, row in body if _could_be_position(row)), None)
-    if first is None:
+    while body and all(_number(cell) is None for cell in body[-1][1]):
+        body.pop()  # a note
+    if not (full := [row for _, row in body if _could_be_position(row)]):
         raise ValueError("it lists no position")
-    columns = _titled_columns(titles, first) if titles else _plain_columns(first)
+    width = mode(map(len, full))
+    full = [row for row in full if len(row) == width]
+    columns = _titled_columns(titles, full[0]) if titles else _plain_columns(full)
     positions: dict[str, np.ndarray] = {}
     for line, row in body:
+        if not titles and len(row) == width - 1 and columns[0] and _LANDMARK.fullmatch(row[0]):
+            row = ["", *row]  # Polhemus numbers the electrodes, but not the landmarks
         label, *cells = ([*row, *[""] * max(columns)][column] for column in columns)
         numbers = [_number(cell) for cell in cells]
         if label.lower() in _SUMMARIES or all(cell.lower() in _MISSING for cell in cells):
+            continue
+        if _NO_ELECTRODE.fullmatch(label) or (label in positions and _LANDMARK.fullmatch(label)):
             continue
         if not positions and all(number is None for number in numbers):
             continue  # a title, or a row of units
@@ -128,9 +140,19 @@ def _titled_columns(titles: list[str], first: list[str]) -> list[int]:
     return [named[0] if is_named else (texts or others)[0], *axes]
 
 
-def _plain_columns(first: list[str]) -> list[int]:
-    """Return the name and the three numbers after it; or before it, if it comes last."""
-    name = next((k for k, cell in enumerate(first) if cell and _number(cell) is None), 0)
-    is_last = sum(_number(cell) is not None for cell in first[name + 1 :]) < 3
-    start = name - 3 if is_last and name >= 3 else name + 1
-    return [name, *range(start, start + 3)]
+def _plain_columns(rows: list[list[str]]) -> list[int]:
+    """Return the name and the three numbers after it; or before it, if it comes last.
+
+    A column of types, as words or as codes, has few different values.
+    """
+    first, counts = rows[0], [len(set(column)) for column in zip(*rows, strict=True)]
+    texts = [k for k, cell in enumerate(first) if cell and _number(cell) is None]
+    name = max(texts, key=counts.__getitem__, default=0)
+    if counts[name] < len(rows) / 2:  # the types, beside names that are numbers
+        name = next((k for k in range(len(first)) if k not in texts), name)
+    numbers = [k for k, cell in enumerate(first) if k != name and _number(cell) is not None]
+    after = [k for k in numbers if k > name]
+    if len(after) > 3 and first[after[0]].isdigit() and counts[after[0]] <= len(rows) / 3:
+        after = after[1:]
+    columns = after[:3] if len(after) >= 3 else [k for k in numbers if k < name][-3:]
+    return [name, *(columns if len(columns) == 3 else range(name + 1, name + 4))]

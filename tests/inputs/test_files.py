@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 
+import edfio
 import mne
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from mne_srcica import SourceSpaceICA
 from mne_srcica.batch.pipeline import prepare
 from mne_srcica.batch.settings import Settings
 from mne_srcica.inputs.files import band_pass, read_file
+from mne_srcica.inputs.filters import set_band
 from mne_srcica.inputs.formats import readers
 from mne_srcica.inputs.recording import read_recording
 from tests.inputs import writers
@@ -85,7 +87,7 @@ def test_the_fitted_data_have_the_stated_band(kind, tmp_path):
     inst, steps = prepare(path, Settings(montage="GSN-HydroCel-32" if kind == "EGI" else None))
     assert "Band-passed to give 1 to 45 Hz" in steps[-1]
     assert "hum was removed at 50 Hz" in steps[-1]
-    assert ("header" in steps[-1]) == ("header" in kind or "filter" in kind)
+    assert ("header" in steps[-1]) == ("header" in kind)
     assert (inst.info["highpass"], inst.info["lowpass"]) == (1, 45)
 
     parts = fitted_stretches(inst)
@@ -154,6 +156,25 @@ def test_data_that_have_their_band_are_neither_filtered_nor_loaded(tmp_path):
     assert not raw.preload
 
 
+def test_a_header_that_overstates_its_high_pass():
+    drift = np.random.default_rng(0).standard_normal((32, 100 * SFREQ)).cumsum(axis=1)
+    for edge, is_believed in ((1.0, True), (0.3, False)):
+        raw = writers.as_raw(NAMES, [drift]).filter(edge, None, l_trans_bandwidth=min(edge, 0.5))
+        set_band(raw, 1.0, SFREQ / 2)
+        assert ("header" not in band_pass(raw, 1.0, None)) == is_believed
+
+
+def test_a_microphone_does_not_set_the_rate_of_the_eeg(tmp_path):
+    rows = zip(NAMES, stretch(0, seconds=5), strict=True)
+    signals = [edfio.EdfSignal(x, SFREQ, label=name, physical_dimension="uV") for name, x in rows]
+    edfio.Edf([*signals, edfio.EdfSignal(np.arange(4e4), 8000, label="Snore")]).write(
+        tmp_path / "a.edf"
+    )
+    with pytest.warns(RuntimeWarning, match="faster than the EEG: Snore"):
+        raw = read_file(tmp_path / "a.edf")
+    np.testing.assert_allclose(1e6 * raw.get_data(), stretch(0, seconds=5), atol=0.02)
+
+
 @pytest.mark.parametrize("kind", ["<i2", "<i4"])
 def test_neuroscan_without_a_count_of_samples(kind, tmp_path):
     data = np.random.default_rng(0).standard_normal((32, 1000)).cumsum(axis=1)
@@ -176,15 +197,17 @@ def test_a_missing_reader_is_named(kind, package, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("rank", [10, 20, 29])
-@pytest.mark.parametrize("way", ["as read", "filtered by the user", "prepared"])
+@pytest.mark.parametrize("way", ["as read", "cut towards zero", "filtered by the user", "prepared"])
 def test_cleaned_data_keep_their_rank_in_16_bits(rank, way, tmp_path):
     data = 1e6 * simulated().raw.copy().set_eeg_reference().get_data()[:, : 15 * SFREQ]
     axes = np.linalg.svd(data, full_matrices=False)[0][:, :rank]
     cleaned = axes @ axes.T @ data
-    writers.edf(path := tmp_path / "a.edf", NAMES, [20 * cleaned / cleaned.std()], step=0.1)
+    cleaned *= 20 / cleaned.std()
+    cleaned = np.trunc(10 * cleaned) / 10 if way == "cut towards zero" else cleaned  # as pybv does
+    writers.edf(path := tmp_path / "a.edf", NAMES, [cleaned], step=0.1)
     if way == "prepared":
         raw = prepare(path, Settings())[0]
     else:
         raw = mne.io.read_raw(path, preload=True).set_montage("fsaverage_1005")
-        raw = raw if way == "as read" else raw.filter(1, 45)
+        raw = raw.filter(1, 45) if way == "filtered by the user" else raw
     assert SourceSpaceICA(cap_forward(), 3, random_state=0).fit(raw).rank_ == rank

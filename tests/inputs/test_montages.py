@@ -1,5 +1,6 @@
 import json
 from functools import cache
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -14,6 +15,7 @@ from mne_srcica.inputs.montages import read_montage
 from tests.inputs import writers
 from tests.support import cap_info, data_file, mm_apart
 
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 PLAIN = "name,x,y,z\nCz,0,0.01,0.1\nT7,-0.08,0,0.02\n"
 AS_SAVED = {
     "plain": PLAIN.encode(),
@@ -30,6 +32,9 @@ AS_SAVED = {
     "with a true minus": PLAIN.replace("-", "\u2212").encode(),
     "from a spreadsheet": (PLAIN.replace("-0.08", "(0.08)") + "Total,0,0.01,0.12").encode(),
     "aligned by spaces": b"1   0.0  0.01  0.1   Cz\n2  -0.08  0    0.02  T7",
+    "with notes": (PLAIN.replace("0.1\n", "0.1 # vertex\n") + "By Foo, version B").encode(),
+    "with a column of types": b"EEG Cz 0 0.01 0.1\nEEG T7 -0.08 0 0.02\n"
+    + b"HSP hsp 0.1 0 0\n" * 2,
     "with an index": b',"Label","X (m)","Y (m)","Z (m)"\n0,"Cz",0,0.01,0.1\n1,"T7",-0.08,0,0.02',
 }
 
@@ -117,6 +122,50 @@ def test_the_stated_axes_serve_without_landmarks(stated, tmp_path):
     np.testing.assert_allclose(positions(placed(path)), list(measured()[0].values()), atol=1e-6)
 
 
+@pytest.mark.parametrize("axes", [(0, 0, 90), (0, 0, 180), (90, 0, 0), (90, 0, 90)])
+def test_names_give_the_axes_when_nothing_else_does(axes, tmp_path):
+    turn, cap = Rotation.from_euler("xyz", axes, degrees=True), measured()[0]
+    path = write_table(tmp_path / "cap.tsv", cap, lambda point: 1000 * turn.apply(point))
+    np.testing.assert_allclose(positions(placed(path)), list(cap.values()), atol=1e-6)
+
+
+def test_an_origin_in_the_corner_of_an_mri(tmp_path):
+    path = write_table(tmp_path / "cap.tsv", measured()[0], lambda point: 1000 * point + 128)
+    assert mm_apart(positions(placed(path)), list(measured()[0].values())).max() < 20
+
+
+def test_a_flat_drawing_is_no_cap(tmp_path):
+    with pytest.raises(ValueError, match="one plane"):
+        read_montage(write_table(tmp_path / "cap.tsv", measured()[0], lambda x: x * [1, 1, 0]))
+
+
+@pytest.mark.parametrize(
+    ("name", "electrode", "landmark"),
+    [
+        ("polhemus.pos", "{k}\t{name}\t{xyz}", "{name}\t{xyz}"),
+        ("3dspace.dat", *["{name} 69 {xyz}"] * 2),
+    ],
+)
+def test_digitisers_text_files(name, electrode, landmark, tmp_path):
+    cap, marks = measured()
+    marks = [*zip(("Nasion", "Left", "Right"), marks.values(), strict=True)] * 2
+    lines = [
+        form.format(k=k + 1, name=label, xyz="\t".join(map(str, 100 * nose_along_x(x) + 1)))
+        for form, points in ((electrode, cap.items()), (landmark, marks))
+        for k, (label, x) in enumerate(points)
+    ]
+    (path := tmp_path / name).write_text("\n".join([str(len(cap)), *lines]))
+    np.testing.assert_allclose(positions(placed(path)), list(cap.values()), atol=1e-6)
+
+
+def test_angles_with_commas(tmp_path):
+    (path := tmp_path / "cap.csv").write_text("Site,Theta,Phi\nCz,0,0\nT7,-90,0\nFpz,90,90")
+    found = list(read_montage(path).get_positions()["ch_pos"].values())
+    np.testing.assert_allclose(
+        found, 0.095 * np.array([[0, 0, 1], [-1, 0, 0], [0, 1, 0]]), atol=1e-9
+    )
+
+
 def test_landmarks_that_would_turn_the_head_over_are_not_used(tmp_path):
     cap, marks = measured()
     swapped = marks | {"LPA": marks["RPA"], "RPA": marks["LPA"]}
@@ -159,6 +208,7 @@ def test_digitised_caps_have_the_size_and_axes_of_a_head():
         ("GSN-HydroCel-65_1.0", [*(f"EEG {k}" for k in range(1, 65)), "EEG VREF"]),
         ("GSN-HydroCel-129", [f"E{k}" for k in range(1, 130)]),
         ("GSN-HydroCel-128", [f"{k}" for k in range(1, 129)]),
+        ("GSN-HydroCel-128", [f"EEG {k:03d}" for k in range(128)]),
         ("easycap-M10", [f"Ch{k:02d}" for k in range(1, 62)]),
         ("mgh60", [f"EEG {k:03d}" for k in range(1, 61)]),
         ("biosemi32", [f"A{k}" for k in range(1, 33)]),
@@ -179,7 +229,9 @@ def test_vendors_names_with_their_montage(montage, names):
         ("biosemi64", [f"{bank}{k}" for bank in "ABCD" for k in range(1, 33)], "rename"),
         ("biosemi64", [f"EEG {k}" for k in range(1, 65)], "rename"),
         ("GSN-HydroCel-32", [f"E{k}" for k in range(1, 129)], "rename"),
-        ("GSN-HydroCel-32", [f"EEG {k:03d}" for k in range(32)], "rename"),
+        ("GSN-HydroCel-32", [f"EEG {k:03d}" for k in range(33)], "rename"),
+        (None, [f"{name}/A{1 + k % 2}" for k, name in enumerate(TEN_TWENTY)], "--montage"),
+        (None, [f"{a} {b}" for a, b in pairwise(TEN_TWENTY)], "--montage"),
     ],
 )
 def test_names_that_match_by_chance_are_refused(montage, names, advice):
@@ -201,6 +253,25 @@ def test_more_housekeeping_channels_than_electrodes(montage):
     others = ["COUNTER", "GYROX", *(f"CQ_{name}" for name in names), *(f"X{k}" for k in range(20))]
     with pytest.warns(RuntimeWarning, match="20 numbered channels"):
         raw = placed(montage, others + [f"{name}." for name in names])
+    assert raw.pick("eeg", exclude="bads").ch_names == names
+
+
+@pytest.mark.parametrize("form", ["POL {}", "{} (uV)", "Ch{k} {}", "{}/A1", "A{k}_{}"])
+def test_words_that_all_names_share(form):
+    raw = placed(None, [form.format(name, k=k + 1) for k, name in enumerate(TEN_TWENTY)])
+    assert (raw.ch_names, raw.info["bads"]) == (TEN_TWENTY, [])
+
+
+def test_what_is_derived_from_an_electrode_does_not_take_its_place():
+    derived = [*(f"{name}-Theta" for name in TEN_TWENTY), "EEG A2-A1"]
+    raw = placed("standard_1020", derived + [f"EEG {name}" for name in TEN_TWENTY])
+    assert (raw.ch_names, raw.info["bads"]) == (derived + TEN_TWENTY, derived)
+
+
+def test_a_headset_of_five_electrodes():
+    names = ["AF3", "T7", "Pz", "T8", "AF4"]
+    with pytest.warns(RuntimeWarning, match="Only 5 electrodes"):
+        raw = placed(None, [*"abcdefgh", *names])
     assert raw.pick("eeg", exclude="bads").ch_names == names
 
 

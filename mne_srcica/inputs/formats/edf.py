@@ -1,13 +1,90 @@
-"""Discontinuous EDF+ and BDF+, whose records MNE lays end to end."""
+"""EDF and BDF: signals with rates and filters of their own, and discontinuous records."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 
 import mne
 import numpy as np
 
+from ..._logging import warn
+from ...anatomy.electrodes import standard_name
+from ...core.checks import list_names
+from ..filters import set_band
+from ..names import in_series, kind_by_name
+
 # A time-stamped annotation list: onset, perhaps a duration, and texts.
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
+
+
+@dataclass(frozen=True)
+class _Header:
+    is_discontinuous: bool
+    width: int  # of a sample, in bytes
+    labels: list[str]
+    filters: list[str]
+    counts: list[int]  # of the samples in a record
+
+    @classmethod
+    def read(cls, path: Path) -> "_Header":
+        with path.open("rb") as file:
+            general = file.read(256)
+            count = int(general[252:256].strip(b"\0 "))
+            signals = file.read(256 * count).decode("latin-1").replace("\0", " ")
+
+        def field(start: int, size: int) -> list[str]:
+            return [signals[start * count + size * k :][:size].strip() for k in range(count)]
+
+        return cls(
+            general[192:197] in (b"EDF+D", b"BDF+D"),
+            3 if general[0] == 0xFF else 2,
+            field(0, 16),
+            field(136, 80),
+            [int(text) for text in field(216, 8)],
+        )
+
+    @property
+    def electrodes(self) -> list[int]:
+        """The signals whose names are those of electrodes."""
+        series = in_series(self.labels)
+        named = [k for k, x in enumerate(self.labels) if standard_name(x) and not kind_by_name(x)]
+        numbered = [k for k, x in enumerate(self.labels) if x in series and not kind_by_name(x)]
+        return named if len(named) > 7 else numbered or named
+
+
+def read_edf(path: Path) -> mne.io.BaseRaw:
+    """Read a file at the electrodes' own rate and with their own band.
+
+    MNE raises every signal to the highest rate, and takes the narrowest band of any.
+    """
+    header = _Header.read(path)
+    electrodes = header.electrodes
+    most = 2 * max(header.counts[k] for k in electrodes or range(len(header.counts)))
+    fast = [
+        label
+        for label, count in zip(header.labels, header.counts, strict=True)
+        if count > most and not label.endswith("DF Annotations")
+    ]
+    try:
+        raw = mne.io.read_raw(path, exclude=fast)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+        raw = mne.io.read_raw(path, exclude=fast, encoding="latin1")
+    if fast:
+        warn(f"Leaving out channels that are sampled far faster than the EEG: {list_names(fast)}.")
+    if electrodes:
+        text = mode(header.filters[k] for k in electrodes)
+        low, high = (re.search(rf"{key}:\s*(\d*\.?\d+)", text) for key in ("HP", "LP"))
+        # Only a wider band counts, since MNE's reader knows which values are nonsense.
+        nyquist = raw.info["sfreq"] / 2
+        set_band(
+            raw,
+            min(float(low[1]) if low else 0, raw.info["highpass"]),
+            max(min(float(high[1]) if high else nyquist, nyquist), raw.info["lowpass"]),
+        )
+    return raw
 
 
 def close_pauses(raw: mne.io.BaseRaw, path: Path) -> np.ndarray:
@@ -41,21 +118,15 @@ def close_pauses(raw: mne.io.BaseRaw, path: Path) -> np.ndarray:
 
 def _annotation_lists(path: Path) -> list[list[tuple[bytes, bytes, bytes]]]:
     """Return each record's lists, of which the first gives its start; none if it is continuous."""
-    with path.open("rb") as file:
-        header = file.read(256)
-        if header[192:197] not in (b"EDF+D", b"BDF+D"):
-            return []
-        count = int(header[252:256])
-        signals = file.read(256 * count)
-    width = 3 if header[0] == 0xFF else 2
-    sizes = [width * int(signals[216 * count + 8 * k :][:8]) for k in range(count)]
-    edges = np.cumsum([0, *sizes])
-    stored = np.memmap(path, "u1", "r", offset=256 * (count + 1))
+    if not (header := _Header.read(path)).is_discontinuous:
+        return []
+    edges = header.width * np.cumsum([0, *header.counts])
+    stored = np.memmap(path, "u1", "r", offset=256 * (len(header.labels) + 1))
     data = stored[: len(stored) // edges[-1] * edges[-1]].reshape(-1, edges[-1])
     columns = [
         column
-        for k in range(count)
-        if signals[16 * k + 1 :].startswith(b"DF Annotations")
+        for k, label in enumerate(header.labels)
+        if label.endswith("DF Annotations")
         for column in range(edges[k], edges[k + 1])
     ]
     return [_TAL.findall(row.tobytes()) for row in data[:, columns]] if columns else []

@@ -13,6 +13,7 @@ import numpy as np
 from ..._logging import warn
 from ..channels import Instance
 from ..parts import parts_of
+from .edf import read_edf
 from .xdf import read_xdf
 
 _LOWER_CASE_ONLY = (".set", ".vhdr", ".mff")  # MNE refuses these in capitals
@@ -49,7 +50,7 @@ def _read_fif(path: Path) -> Instance:
     if kind == "epochs":
         return mne.read_epochs(path)
     if kind in ("raw", "unknown"):
-        return mne.io.read_raw_fif(path)
+        return mne.io.read_raw_fif(path, allow_maxshield=True)  # which warns
     if kind != "evoked":
         raise ValueError(f"it holds no recording, but MNE's {kind}")
     averages = [evoked for evoked in mne.read_evokeds(path) if evoked.kind == "average"]
@@ -62,25 +63,16 @@ def _read_fif(path: Path) -> Instance:
     return mne.EpochsArray(data, first.info, events, first.tmin, labels)
 
 
-def _read_edf(path: Path) -> Instance:
-    try:
-        return mne.io.read_raw(path)
-    except Exception as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-        return mne.io.read_raw(path, encoding="latin1")
-
-
 def _read_eeglab(path: Path) -> Instance:
     try:
         inst = mne.io.read_raw_eeglab(path)
     except TypeError:  # how MNE says that the file holds epochs
         inst = mne.read_epochs_eeglab(path)
-    turn_eeglab_landmarks(inst)
+    _turn_eeglab_landmarks(inst)
     return inst
 
 
-def turn_eeglab_landmarks(inst: Instance) -> None:
+def _turn_eeglab_landmarks(inst: Instance) -> None:
     """Give EEGLAB's landmarks the axes and the unit that MNE's reader gives only the electrodes."""
     found = (inst.get_montage() or mne.channels.make_dig_montage()).get_positions()
     keys = ("nasion", "lpa", "rpa")
@@ -146,8 +138,8 @@ def _read_xdf(path: Path) -> Instance:
 
 _READERS: dict[str, Callable[[Path], Instance]] = {
     ".fif": _read_fif,
-    ".edf": _read_edf,
-    ".bdf": _read_edf,
+    ".edf": read_edf,
+    ".bdf": read_edf,
     ".set": _read_eeglab,
     ".cnt": _read_cnt,
     ".raw": _read_egi_or_kit,
