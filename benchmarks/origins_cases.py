@@ -6,6 +6,7 @@ In real recordings the truth comes from the electrodes of the whole cap. In the 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import mne
 import numpy as np
@@ -139,6 +140,41 @@ def real(plan: Plan) -> Iterator[Case]:
         yield Case(f"Clinical {subject}", raw, seen_at_electrodes(raw))
 
 
+@cache
+def real_meg() -> tuple[mne.io.BaseRaw, list[Truth]]:
+    """Return 5 s of MEG, with the three blinks that its EOG shows, and its five heartbeats."""
+    raw = mne.io.read_raw(common.data_folder() / "vectorview/sample_5s_raw.fif", preload=True)
+    raw.filter(1, 40, picks="all", method="iir").apply_proj()
+    pulse = mne.preprocessing.find_ecg_events(raw, return_ecg=True)[3][0]
+    return raw.copy().pick("meg", exclude="bads"), [
+        Truth("Blink", "eye", raw.get_data("eog")[0], 0.7, (0, 8)),
+        Truth("Heartbeat", "heart", pulse, 0.7, (8, 16)),
+    ]
+
+
+def biosemi() -> mne.io.BaseRaw:
+    """Return a minute of 32 electrodes with clear blinks."""
+    raw = mne.io.read_raw(common.data_folder() / "biosemi32/rest.edf", preload=True)
+    return standardize_channels(raw).pick("eeg", exclude="bads").filter(1, 45).set_eeg_reference()
+
+
+def elsewhere(plan: Plan) -> Iterator[Case]:
+    """Yield real recordings from other laboratories. Their EOG gives the truth, and is hidden."""
+    if plan.quick:
+        return
+    truths = seen_at_electrodes(whole := biosemi())
+    for count in CAPS[1:]:
+        raw = whole.copy().pick(sites(count)).set_eeg_reference()
+        yield Case(f"BioSemi at {count}", raw, truths)
+    raw = mne.io.read_raw(common.data_folder() / "eeglab/eeglab_data.set", preload=True)
+    vertical = np.subtract(*raw.filter(1, None).get_data(["FPz", "EOG1"]))
+    raw.drop_channels(["EOG1", "EOG2"]).set_eeg_reference()
+    yield Case("EEGLAB", raw, [Truth("Blink", "eye", vertical, 0.7, (0, 8))])
+    raw, truths = real_meg()
+    for kind in ("meg", "mag", "grad"):
+        yield Case(f"Sample {kind}", raw.copy().pick(kind), truths)
+
+
 def _noise(n_times: int, sfreq: float, slope: float, rng: np.random.Generator) -> np.ndarray:
     """Return noise from 1 Hz upwards, whose power goes as the frequency to the ``slope``."""
     freqs = np.arange(n_times) * sfreq / (2 * n_times)
@@ -221,16 +257,74 @@ def planted(plan: Plan) -> Iterator[Case]:
             artefacts = artefacts if count > 19 else artefacts[trial % 2 :: 2]
             data = background.get_data([person.sites[pick] for pick in picks])
             data -= data.mean(axis=0)
-            size, truths = np.linalg.norm(data.std(axis=1)), []
-            for kind, origin, field, wave in [
-                (*b[:2], b[2][picks], b[3]) for b in brain
-            ] + artefacts:
-                field = field - field.mean()
-                scale = rng.uniform(0.2, 0.6) * size / np.linalg.norm(field) / wave.std()
-                data += scale * np.outer(field, wave)
-                truths.append(Truth(kind, origin, wave))
+            sources = [(*b[:2], b[2][picks], b[3]) for b in brain] + artefacts
+            truths = _add(data, [(*s[:2], s[2] - s[2].mean(), s[3]) for s in sources], rng)
             raw = mne.io.RawArray(data, mne.pick_info(person.given, picks)).set_eeg_reference()
             yield Case(f"Trial {trial} in {person.head} at {count}", raw, truths)
+
+
+def _add(data: np.ndarray, sources: list[tuple], rng: np.random.Generator) -> list[Truth]:
+    """Add each (kind, origin, field, wave) to ``data``, at 0.2 to 0.6 of its size."""
+    size = np.linalg.norm(data.std(axis=1))
+    for *_, field, wave in sources:
+        data += (
+            rng.uniform(0.2, 0.6)
+            * size
+            * np.outer(field / np.linalg.norm(field), wave / wave.std())
+        )
+    return [Truth(kind, origin, wave) for kind, origin, _, wave in sources]
+
+
+def _dipoles(
+    forward: mne.Forward, n_times: int, rng: np.random.Generator, scales: Any = 1
+) -> list[tuple]:
+    """Return five sources at random points of a forward, with their fields over ``scales``."""
+    gain = forward["sol"]["data"].reshape(forward["nchan"], -1, 3)
+    points = rng.choice(gain.shape[1], 5, replace=False)
+    fields = [gain[:, point] @ rng.standard_normal(3) / scales for point in points]
+    return [("Planted dipole", "brain", f, _brain_wave(n_times, 160, rng)) for f in fields]
+
+
+def dense(plan: Plan) -> Iterator[Case]:
+    """Yield Gaussian backgrounds at 256 electrodes and in MEG, with sources and artefacts.
+
+    The MEG's blinks and heartbeats have the fields of real ones, and its noise a real covariance.
+    """
+    if plan.quick:
+        return
+    montage = mne.channels.make_standard_montage("GSN-HydroCel-256")
+    cap = mne.create_info(montage.ch_names, 160.0, "eeg").set_montage(montage)
+    cortex = make_template_forward(cap, "surface")
+    sensors = np.array([channel["loc"][:3] for channel in cap["chs"]])
+    meg, seen = real_meg()
+    helmet = mne.Info({**meg.info, "sfreq": 160.0})
+    cov = mne.read_cov(common.data_folder() / "vectorview/sample-cov.fif")
+    scales = np.where(np.array(meg.get_channel_types()) == "mag", 4e-13, 8e-12)
+    of_eyes, of_heart = (meg.get_data() @ truth.wave / scales for truth in seen)
+    for trial in range(4):
+        rng = plan.rng(13, trial)
+        ecg = clinical(trial % 3 + (0 if plan.tuning else 3)).get_data("ecg")[0]
+        data = make_background(cap, 60, cortex, rng).get_data()
+        sources = _dipoles(cortex, len(ecg), rng) + _artefacts(sensors, ecg, 160, rng)
+        truths = _add(data, [(*s[:2], s[2] - s[2].mean(), s[3]) for s in sources], rng)
+        yield Case(f"Trial {trial} at 256", mne.io.RawArray(data, cap).set_eeg_reference(), truths)
+
+        places = common.cortical_positions(rng, 5, inset=0.1)
+        forward = mne.make_forward_solution(
+            helmet, None, common.point_space(places), common.sphere()
+        )
+        sources = _dipoles(forward, len(ecg), rng, scales)
+        sources.append(("Planted ECG", "heart", of_heart, ecg))
+        sources.append(("Planted blink", "eye", of_eyes, blinks(len(ecg), 160, rng)))
+        data = make_background(helmet, 60, cov, rng).get_data() / scales[:, None]
+        truths = _add(data, sources, rng)
+        yield Case(f"Trial {trial} in MEG", mne.io.RawArray(data * scales[:, None], helmet), truths)
+
+
+def blinks(n_times: int, sfreq: float, rng: np.random.Generator) -> np.ndarray:
+    """Return a blink every four seconds or so, high-passed at 1 Hz."""
+    onsets = rng.random(n_times) < 0.25 / sfreq
+    return _within(signal.convolve(onsets, np.hanning(0.3 * sfreq) ** 2, "same"), sfreq, 1, sfreq)
 
 
 def gaussian(plan: Plan, seconds: float = 60) -> Iterator[Case]:

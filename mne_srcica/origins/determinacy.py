@@ -8,7 +8,7 @@ size that grows as ``√k``, so that is the unit here.
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from .courses import Courses
 from .spectra import pass_band
@@ -16,16 +16,21 @@ from .spectra import pass_band
 _BANDS = (12, 48)  # into which the pass band is cut
 _FRAMES = (8, 64)  # independent values in a stretch of time
 _FLOOR = 0.25  # of the mean power: how faint two rows are where both are faint tells nothing
+_SKIRT, _SKIRT_WIDTH = 0.1, 1.5  # under this share of the power within so many Hz
 _MOST_NARROWING = 3.0
 _SOUGHT = 2.5  # FastICA and its kin get this much more out of chance, with their one measure
+_LEAST_USUAL_MAGNITUDE = 0.775  # the mean |x| is 0.80 for Gaussian x, and 0.71 for Laplacian
 _SPREAD_OF_MAGNITUDE = np.sqrt(1 - 3 / np.pi)  # of |x|, for Gaussian x of known variance
 
 
 def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     """Return how far each row is from the row that is most like it, in units of ``√freedom``."""
     step = courses.sfreq / 2 / len(courses.freqs)
-    common = uniform_filter1d(courses.power.mean(axis=0), max(round(0.5 / step), 1))
-    passed = pass_band(courses.freqs, common)
+    smooth = uniform_filter1d(courses.power, max(round(0.5 / step), 1), axis=1)
+    common, typical = smooth.mean(axis=0), np.median(smooth, axis=0)
+    # On a filter's skirt lies what leaks from the pieces' ends: a few values, many times over.
+    nearby = maximum_filter1d(typical, 2 * round(_SKIRT_WIDTH / step) + 1)
+    passed = pass_band(courses.freqs, common) & (typical >= _SKIRT * nearby)
     count = len(courses.values)
     if count < 2 or passed.sum() < 4:
         return np.full(count, np.inf if count < 2 else 0.0)
@@ -79,7 +84,7 @@ def _apart(cells: np.ndarray, n_values: np.ndarray | int) -> np.ndarray:
 
 
 def _not_gaussian(courses: Courses) -> np.ndarray:
-    """Return by how many standard errors each row's mean magnitude differs from the median's.
+    """Return by how many standard errors each row's mean magnitude differs from the usual.
 
     It is taken second by second: a recording's loud and quiet spells make every row heavy-tailed.
     """
@@ -90,6 +95,6 @@ def _not_gaussian(courses: Courses) -> np.ndarray:
     magnitudes = np.mean(np.abs(spells).mean(axis=2) / spreads, axis=1, dtype=float)
     common = courses.power.mean(axis=0)
     n_independent = courses.values.shape[1] * common.sum() ** 2 / np.sum(common**2)
-    return (
-        np.abs(magnitudes - np.median(magnitudes)) * np.sqrt(n_independent) / _SPREAD_OF_MAGNITUDE
-    )
+    # A solver splits noise into heavy and light tails, so the median would lie in one of the two.
+    usual = max(np.quantile(magnitudes, [0.25, 0.75]).mean(), _LEAST_USUAL_MAGNITUDE)
+    return np.abs(magnitudes - usual) * np.sqrt(n_independent) / _SPREAD_OF_MAGNITUDE
