@@ -25,6 +25,9 @@ from .whitening import inverse_root
 METHODS = {"spectral": 1e-3, "picard": 1e-4, "infomax": 1e-12, "fastica": 1e-4, "sobi": 1e-3}
 _SOBI_LAGS, _START_LAGS = 32, 8
 _RESAMPLED_SECONDS = 2.0
+# For the default solver. It saves a third of a refit's steps, and lowers the index by about 0.01,
+# where other seeds change it by 0.06.
+_REFIT_TOL = 3e-3
 _LEAST_BLOCKS = 8
 _FIXED_POINT_STEPS = 200
 _THREADED_VALUES = 2**21
@@ -80,8 +83,10 @@ def _separate(
     count = len(sphering)
     if count == 1:
         return Separation(sphering, 0, True)
+    precision = "f4" if solver.method == "spectral" else "f8"  # what the solver works in
     if not np.allclose(sphering, np.eye(count), atol=1e-6):
-        segments = [sphering @ segment for segment in segments]
+        segments = [(sphering @ segment).astype(precision, copy=False) for segment in segments]
+    segments = [segment.astype(precision, copy=False) for segment in segments]
     tol = METHODS[solver.method] if solver.tol is None else solver.tol
     start = ortho_group.rvs(count, random_state=seed)
     if solver.method == "sobi":
@@ -177,6 +182,8 @@ def stability(
         for block in np.array_split(segment, max(int(segment.shape[1] / length), 1), axis=1)
     ]
     cov = _covariance(segments)
+    if solver.method == "spectral" and solver.tol is None:
+        solver = replace(solver, tol=_REFIT_TOL)
 
     def refit(seed: int) -> np.ndarray:
         half = np.random.default_rng(seed).permutation(len(blocks))[: (len(blocks) + 1) // 2]

@@ -28,7 +28,7 @@ _LEAST_FRAMES = 48  # in a block
 _THINNING = 4
 _AMPLE = 2  # coefficients for each weight of the unmixing matrix
 _WORTH_THINNING = 2**17  # values; fewer take no time anyway
-_ROUGH_TOL = 1e-2
+_ROUGH_TOL = 3e-3
 
 
 def cosine_coefficients(segments: list[np.ndarray], hop: int) -> np.ndarray:
@@ -43,13 +43,16 @@ def cosine_coefficients(segments: list[np.ndarray], hop: int) -> np.ndarray:
     for segment in segments:
         if n_frames := round(segment.shape[1] / hop):
             after = max((n_frames + 1) * hop - hop // 2 - segment.shape[1], 0)
-            padded = np.pad(segment.astype("f4"), ((0, 0), (hop // 2, after)), mode="symmetric")
+            padded = np.pad(segment, ((0, 0), (hop // 2, after)), mode="symmetric")
             halves = padded[:, : (n_frames + 1) * hop].reshape(len(segment), -1, hop)
             parts.append(halves[:, :-1] @ basis[:hop] + halves[:, 1:] @ basis[hop:])
     coefficients = np.concatenate(parts, axis=1)
+    del parts
     power = np.einsum("ktf,ktf->f", coefficients, coefficients) / coefficients[..., 0].size
     passed = power > _STOP_BAND * np.sum(power * power) / np.sum(power)
-    return np.ascontiguousarray(coefficients[..., passed] / np.sqrt(power[passed]), dtype="f4")
+    coefficients = np.compress(passed, coefficients, axis=2).astype("f4", copy=False)
+    coefficients /= np.sqrt(power[passed])
+    return coefficients
 
 
 @dataclass(frozen=True)

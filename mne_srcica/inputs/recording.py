@@ -16,7 +16,9 @@ from .flat import find_flat, find_reference, resolve_flat
 from .rounding import without_rounding
 from .segments import Segment, find_segments
 
-_BLOCK_VALUES = 2**22  # 32 MB at a time
+_BLOCK_VALUES = 2**21  # 16 MB at a time; the allocator reuses that, and maps larger ones anew
+# Beyond this many, samples that a low-pass filter has made redundant are not measured.
+_MOST_MEASURED_VALUES = 2**27
 # Separation holds this many values at most. More samples than that no longer improve it.
 _MOST_SEPARATED_VALUES = 2**24
 _SAMPLED_SECONDS = 10
@@ -50,7 +52,7 @@ class Samples:
             for segment in self.segments
             for start in range(segment.start, segment.stop, length)
         ]
-        if self.n_samples * self.decim > 4 * length:
+        if self.n_samples * self.decim > 8 * length:
             pieces = ProgressBar(pieces, mesg=label)
         trials = None if isinstance(self.inst, mne.io.BaseRaw) else trial_array(self.inst)
         for piece in pieces:
@@ -60,7 +62,7 @@ class Samples:
                 data = trials[piece.trial, picks, piece.start : piece.stop]
             if check:
                 self._check_values(data, piece)
-            yield piece, data[:, :: self.decim]
+            yield piece, data if self.decim == 1 else data[:, :: self.decim].copy()
 
     def gather(
         self, operator: np.ndarray | None, mean: np.ndarray, check: bool = True
@@ -121,7 +123,7 @@ class Recording:
         if samples is not self.samples and most_samples is None:
             logger.info(
                 f"Separating on {samples.n_samples:,} of {self.samples.n_samples:,} samples, "
-                "spread over the recording; the covariance and patterns use them all"
+                "spread over the recording; the covariance and patterns come from all of it"
             )
         return samples.gather(operator, self.mean), samples.sfreq
 
@@ -207,8 +209,9 @@ def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:
     offset: Any = None
     are_trials = isinstance(samples.inst, mne.BaseEpochs)
     ranges: list[np.ndarray] = []
-    for piece, data in samples.blocks("Measuring the covariance"):
-        n_parts = 1 if are_trials else max(int(data.shape[1] / samples.sfreq / 2), 1)
+    read = _decimated(samples, _MOST_MEASURED_VALUES // n_channels)
+    for piece, data in read.blocks("Measuring the covariance"):
+        n_parts = 1 if are_trials else max(int(data.shape[1] / read.sfreq / 2), 1)
         if not are_trials or piece.trial == len(ranges):
             parts = np.array_split(data, n_parts, axis=1)
             ranges += [np.ptp(p, axis=1) if p.shape[1] > 1 else np.abs(p[:, 0]) for p in parts]
@@ -217,17 +220,22 @@ def _measure(samples: Samples) -> tuple[Recording, np.ndarray]:
         data -= offset[:, None]
         total += data.sum(axis=1)
         products += data @ data.T
-    shift = total / samples.n_samples
-    cov = products / samples.n_samples - np.outer(shift, shift)
+    shift = total / read.n_samples
+    cov = products / read.n_samples - np.outer(shift, shift)
     return Recording(samples, offset + shift, cov), np.array(ranges)
 
 
-def _thin(samples: Samples, most: int) -> Samples:
-    """Decimate as far as the low-pass filter allows, then keep evenly spread pieces."""
+def _decimated(samples: Samples, most: int) -> Samples:
+    """Decimate towards ``most`` samples, as far as the low-pass filter allows."""
     if samples.n_samples <= most:
         return samples
     spare = min(samples.sfreq / (3 * samples.info["lowpass"]), np.ceil(samples.n_samples / most))
-    thinned = replace(samples, decim=samples.decim * max(int(spare), 1))
+    return samples if spare < 2 else replace(samples, decim=samples.decim * int(spare))
+
+
+def _thin(samples: Samples, most: int) -> Samples:
+    """Decimate, then keep evenly spread pieces."""
+    thinned = _decimated(samples, most)
     if thinned.n_samples > most:
         length = int(_SAMPLED_SECONDS * thinned.sfreq + 1) * thinned.decim
         pieces = [

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mne_srcica import ERPDenoiser, ICACorticalMapper, SourceSpaceICA, SparseLocalizer, VoxelICA
+from mne_srcica.inputs.recording import read_recording
 from mne_srcica.inputs.segments import find_segments
 from tests.support import assert_close, fitted, simulated, trials
 
@@ -94,6 +95,17 @@ def test_small_blocks_give_the_result_of_one(monkeypatch):
     monkeypatch.setattr("mne_srcica.inputs.recording._BLOCK_VALUES", 32 * 500)
     blocks = SourceSpaceICA(case.forward, 8, random_state=0).fit(case.raw)
     assert_close(blocks.transform(case.raw)[:3], whole.transform(case.raw)[:3], 1e-3)
+
+
+def test_samples_that_a_filter_made_redundant_add_nothing_to_the_covariance(monkeypatch):
+    raw = simulated().raw.copy().filter(None, 10).apply_function(lambda x: x + 1e-3)
+    monkeypatch.setattr("mne_srcica.inputs.recording._MOST_MEASURED_VALUES", 32 * 100)
+    low_passed, wide = read_recording(raw), read_recording(simulated().raw)
+    literal = np.cov(raw.get_data(), bias=True)
+    assert low_passed.samples.n_samples == raw.n_times
+    assert not np.allclose(low_passed.cov, literal, rtol=1e-9, atol=0)
+    assert_close(low_passed.cov, literal, 5e-3)
+    assert_close(wide.cov, np.cov(simulated().raw.get_data(), bias=True))
 
 
 def test_thinned_recording_gives_the_same_sources(monkeypatch):
