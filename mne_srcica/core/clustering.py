@@ -7,8 +7,9 @@ that source ``s`` is the member, and not a stray, are
 
     share / (1 − share) · N(position | centre) · likeness of spectra / density of strays.
 
-Clusters are added while they raise the likelihood by more than Schwarz's penalty. Each person
-counts once, and the work grows in proportion to the number of sources.
+Clusters are added while they raise the log-likelihood by more than a penalty for finding their
+place. One that mirrors an earlier cluster was expected there, and pays none. Each person counts
+once, and the work grows in proportion to the number of sources.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ _FARTHEST = 30.0  # mm from the centre
 _VOLUME = 1.2e6  # mm³ in which sources are found
 _SPECTRUM_SD = 2.0  # dB in each band
 _LEAST_SHARE = 0.25  # of the people
+_PENALTY = 1.0  # times the logarithm of the number of people
+_MIRRORED = 15.0  # mm from a cluster's mirror image
 _MOST_SEEDS = 300
 _N_SHIFTS, _N_ROUNDS = 4, 10
 
@@ -77,7 +80,7 @@ class Sources:
         return _likeness(sample, self.shapes).mean(axis=0) + 1 / len(sample)
 
     def odds(self, centres: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        """Return the likelihood ratios of member to stray, as (clusters, sources)."""
+        """Return the likelihood ratios (clusters, sources) of a member to a lone stray."""
         squares = cdist(centres, self.positions, "sqeuclidean")
         near = np.nonzero(squares < _FARTHEST**2)
         variances, odds = self.variances[near[1]], np.zeros_like(squares)
@@ -85,8 +88,13 @@ class Sources:
         unlike = np.sum((shapes[near[0]] - self.shapes[near[1]]) ** 2, axis=1)
         # Half of the members may have any spectrum, so it helps a match and hardly hinders one.
         alike = (1 + np.exp(-unlike / (2 * _SPECTRUM_SD**2)) / self.commonness[near[1]]) / 2
-        odds[near] = density * alike * _VOLUME / np.repeat(self.counts, self.counts)[near[1]]
+        odds[near] = density * alike * _VOLUME
         return odds
+
+    def among(self, odds: np.ndarray, strays: np.ndarray) -> np.ndarray:
+        """Return the odds, if these sources are strays. The more there are, the likelier is one."""
+        counts = np.add.reduceat(strays, self.starts, dtype=int)
+        return odds / np.repeat(np.minimum(counts + 1, self.counts), self.counts)
 
     def totals(self, odds: np.ndarray) -> np.ndarray:
         """Sum (clusters, sources) over each recording."""
@@ -107,16 +115,15 @@ def find_clusters(
     sources: Sources, rng: np.random.Generator, n_clusters: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each source's cluster, or −1, and the centres. The most widely shared comes first."""
-    labels = np.full(len(sources.people), -1)
     n_people = len(np.unique(sources.people))
     if n_people < FEWEST_PEOPLE:
-        return labels, np.zeros((0, 3))
+        return np.full(len(sources.people), -1), np.zeros((0, 3))
     fewest = FEWEST_PEOPLE if n_clusters else max(FEWEST_PEOPLE, _LEAST_SHARE * n_people)
-    centres, shapes = _choose(sources, *_seeds(sources, rng), fewest, n_clusters)
+    centres, shapes, labels = _choose(sources, *_seeds(sources, rng), fewest, n_clusters)
     shares = np.full(len(centres), 0.5)
     for _ in range(_N_ROUNDS):
-        before = labels
-        labels = _assign(sources, sources.odds(centres, shapes) * (shares / (1 - shares))[:, None])
+        before, odds = labels, sources.among(sources.odds(centres, shapes), labels < 0)
+        labels = _assign(sources, odds * (shares / (1 - shares))[:, None])
         members = labels == np.arange(len(centres))[:, None]
         sizes = np.array([len(np.unique(sources.people[row])) for row in members], dtype=int)
         order = np.argsort(-sizes, kind="stable")[: np.sum(sizes >= fewest)]
@@ -135,7 +142,7 @@ def _seeds(sources: Sources, rng: np.random.Generator) -> tuple[np.ndarray, np.n
     rows = np.sort(rng.permutation(count)[:_MOST_SEEDS])
     centres, shapes = sources.positions[rows], sources.shapes[rows]
     for _ in range(_N_SHIFTS):
-        odds = sources.odds(centres, shapes)
+        odds = sources.among(sources.odds(centres, shapes), np.ones(count, bool))
         centres, shapes = sources.means(
             odds / np.repeat(1 + sources.totals(odds), sources.counts, axis=1)
         )
@@ -144,28 +151,36 @@ def _seeds(sources: Sources, rng: np.random.Generator) -> tuple[np.ndarray, np.n
 
 def _choose(
     sources: Sources, centres: np.ndarray, shapes: np.ndarray, fewest: float, most: int | None
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Take the seed that raises the likelihood most, set its members aside, and so on."""
-    odds, chosen = sources.odds(centres, shapes), []
-    penalty = -np.inf if most else 2 * np.log(sources.votes.sum())  # for a centre and a share
-    owners = sources.people[sources.starts]
-    totals = sources.totals(odds)
+    odds, chosen = sources.odds(centres, shapes), list[int]()
+    labels, owners = np.full(odds.shape[1], -1), sources.people[sources.starts]
+    penalties = np.full(len(centres), _PENALTY * np.log(sources.votes.sum()))
+    totals, strays = sources.totals(odds), sources.counts.copy()
     while len(chosen) != most:
+        ratios = totals / np.minimum(strays + 1, sources.counts)
         gains = np.max(
-            [np.log1p(share * (totals - 1)) @ sources.votes for share in (0.3, 0.6, 0.9)], axis=0
+            [np.log1p(share * (ratios - 1)) @ sources.votes for share in (0.3, 0.6, 0.9)], axis=0
         )
-        for best in np.argsort(-gains, kind="stable")[: np.sum(gains > penalty)]:
-            if len(np.unique(owners[totals[best] > 1])) >= fewest:
+        gains -= penalties
+        for best in np.argsort(-gains, kind="stable")[: None if most else np.sum(gains > 0)]:
+            if len(np.unique(owners[ratios[best] > 1])) >= fewest:
                 break
         else:
             break
-        chosen.append(best)
-        for recording in np.flatnonzero(totals[best] > 1):
-            own = odds[:, sources.starts[recording] :][:, : sources.counts[recording]]
-            own[:, own[best].argmax()] = 0
+        for recording in np.flatnonzero(ratios[best] > 1):
+            start = sources.starts[recording]
+            own = odds[:, start : start + sources.counts[recording]]
+            member = own[best].argmax()
+            labels[start + member], own[:, member] = len(chosen), 0
             totals[:, recording] = own.sum(axis=1)
+            strays[recording] -= 1
+        chosen.append(best)
         odds[best], totals[best] = 0, 0
-    return centres[chosen], shapes[chosen]
+        if abs(centres[best, 0]) > _MIRRORED:
+            image = centres[best] * (-1, 1, 1)
+            penalties[np.linalg.norm(centres - image, axis=1) < _MIRRORED] = 0
+    return centres[chosen], shapes[chosen], labels
 
 
 def _assign(sources: Sources, odds: np.ndarray) -> np.ndarray:

@@ -18,8 +18,9 @@ from .differences import Difference, person_differences
 from .gathering import QUIETLY
 from .measure import shared_times
 from .people import by_name, first_of_two, require_people
-from .projection import Projector
-from .trials import Measured, Task, Unmixing, measure_data
+from .projection import Projector, Spread
+from .trials import Measured, Task, matching, measure_data
+from .unmixing import Unmixing
 
 if TYPE_CHECKING:
     from .sources import GroupSources
@@ -35,11 +36,10 @@ def least_support(n_people: int) -> int:
 
 @dataclass(frozen=True)
 class _Person:
-    """``weights`` (places and regions, sources) times ``values`` (sources, cells) is their map."""
+    """The spread's weights times ``values`` (sources, cells) is a person's map."""
 
-    weights: np.ndarray
+    spread: Spread
     values: np.ndarray
-    supported: np.ndarray
 
 
 class Contrast:
@@ -119,16 +119,30 @@ class Contrast:
                 "Check the conditions, or leave out the data of whoever lacks one."
             )
         require_people(list(people), self.left_out)
+        self._require_every_name()
         return people
+
+    def _require_every_name(self) -> None:
+        """Refuse a list of events in which one is misspelt, and so would be passed over."""
+        offered = sorted(
+            {name for own in self.measured.values() for x in own.values() for name in x.offered}
+        )
+        pooled = [self.design.events] if self.design.events else self.design.conditions
+        for name in (name for names in pooled if len(names) > 1 for name in names):
+            if not matching(offered, (name,)):
+                raise ValueError(
+                    f"Nobody has the condition {name!r}. The data have {list_names(offered)}."
+                )
 
     def _project(self, differences: list[Difference], times: np.ndarray) -> _Person:
         group, measure = self.group, self.design.measure
         own = [self.rows[difference.recording] for difference in differences]
-        importance = np.repeat([x.weight for x in differences], [len(rows) for rows in own])
+        weights = np.array([difference.weight for difference in differences])
+        shares = np.repeat(weights / weights.sum(), [len(rows) for rows in own])
         values = np.concatenate([difference.at(times) for difference in differences])
         rows = np.concatenate(own)
         cortical = ~group.sources_["deep"].to_numpy(bool)[rows]
-        rows, values, importance = rows[cortical], values[cortical], importance[cortical]
+        rows, values, shares = rows[cortical], values[cortical], shares[cortical]
         sources, moments = group.sources_.iloc[rows], group._moments[rows]
         sizes = np.linalg.norm(moments, axis=1, keepdims=True)
         if measure.relative:
@@ -138,10 +152,11 @@ class Contrast:
         spread = self.projector.spread(
             sources,
             group._posteriors[rows],
-            importance * np.sqrt(sources["variance"].to_numpy()),
+            shares,
             moments if measure.kind == "evoked" else None,
+            self.design.is_level,
         )
-        return _Person(spread.weights, values.reshape(len(rows), -1), spread.supported)
+        return _Person(spread, values.reshape(len(rows), -1))
 
     def _relabellings(self, people: list[str]) -> Relabellings:
         design, rng = self.design, make_rng(self.group.random_state)
@@ -167,7 +182,7 @@ class Contrast:
         times = shared_times([m for own in differences.values() for x in own for m in x.means])
         logger.info(f"Testing {self.design.title} in {len(differences)} people")
         people = [self._project(own, times) for own in differences.values()]
-        support = self.projector.with_regions(np.sum([x.supported for x in people], axis=0))
+        support = self.projector.with_regions(sum(x.spread.supported for x in people))
         tested = support >= least_support(len(people))
         if not tested.any():
             raise ValueError(
@@ -185,6 +200,7 @@ class Contrast:
             effect[rows], t[rows] = (f(flat).reshape(-1, n_cells) for f in (ways.effect, ways.t))
             in_family = values[:, tested[rows]].reshape(len(people), -1)
             largest = np.maximum(largest, ways.largest(in_family))
+        effect[:n_places] *= np.mean([x.spread.cover for x in people], axis=0)[:, None]
         p = np.where(tested[:, None], corrected_p(t, largest), 1.0)
         shape = (len(tested), -1, len(times))
         maps = Maps(*(x.reshape(shape) for x in (effect, t, p)), support, tested, times)
@@ -213,4 +229,4 @@ class Contrast:
 
 def _values(people: list[_Person], rows: np.ndarray) -> np.ndarray:
     """Return (people, rows, cells)."""
-    return np.array([person.weights[rows] @ person.values for person in people])
+    return np.array([person.spread.weights[rows] @ person.values for person in people])

@@ -18,7 +18,7 @@ from ..estimators.shared.positioned import read_for_template
 from ..inputs import records
 from ..inputs.entities import Entities
 from .people import by_name, entities_of_keys, entities_of_name, with_subjects
-from .trials import Unmixing
+from .unmixing import Unmixing
 
 GROUP_FILE = f"group{records.MODEL}"
 _COLUMNS = [*MNI, "region", "radius", "bilateral", "deep", "peak_frequency", "variance"]
@@ -42,8 +42,9 @@ class Gathered:
 class Study:
     """The recordings of a dict of models or a folder of results, with those that are unusable."""
 
-    def __init__(self, models: Any, subjects: Any) -> None:
+    def __init__(self, models: Any, subjects: Any, subjects_dir: str | Path | None) -> None:
         self.left_out: dict[str, str] = {}
+        self.subjects_dir = subjects_dir
         self.in_folder = isinstance(models, str | Path)
         if self.in_folder:
             found = self._list(Path(models).expanduser())
@@ -81,7 +82,7 @@ class Study:
         names = list(self.entities)
         for name in ProgressBar(names, mesg="Reading") if len(names) > QUIETLY else names:
             try:
-                gathered = gather(name, self.models[self.keys[name]])
+                gathered = gather(name, self.models[self.keys[name]], self.subjects_dir)
             except (OSError, ValueError, TypeError) as error:
                 if not self.in_folder:
                     raise
@@ -107,7 +108,7 @@ def _bare(message: str, path: Path | None = None) -> str:
     return _FOLDERS.sub("", message if path is None else message.replace(str(path), path.name))
 
 
-def gather(name: str, model: Any) -> Gathered:
+def gather(name: str, model: Any, subjects_dir: str | Path | None) -> Gathered:
     """Take the brain sources out of a model or its file, but for those in its ``exclude``."""
     if isinstance(model, str | Path):
         model = read_for_template(model)
@@ -118,7 +119,7 @@ def gather(name: str, model: Any) -> Gathered:
         )
     try:
         check_is_fitted(model)
-        placed, spectra = model._on_template(), model.get_spectra()
+        placed, spectra = model._on_template(None, subjects_dir), model.get_spectra()
     except ValueError as error:
         raise type(error)(f"{name}: {error}") from error
     peaks = placed.peaks
@@ -132,5 +133,5 @@ def gather(name: str, model: Any) -> Gathered:
         (placed.orientations * peaks[["amplitude"]].to_numpy())[rows],
         spectra.iloc[rows].astype(float),
         model.patterns_[rows].astype(np.float32),
-        Unmixing(model.info_, model.filters_[rows], model.mean_, list(model.bad_sensors_)),
+        Unmixing.of(model, rows),
     )

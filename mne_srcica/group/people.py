@@ -1,5 +1,7 @@
 """Whose each recording is, and which group each person is in."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -48,11 +50,25 @@ def with_subjects(found: dict[str, Entities], subjects: Any) -> dict[str, Entiti
             raise ValueError("A pattern for subjects needs {subject}, as in '{subject}_{task}'.")
         return {name: entities_of_name(name, subjects) for name in found}
     if subjects is None:
+        _warn_of_repeats([name for name, x in found.items() if x.subject in (None, name)])
         return {name: replace(x, subject=x.subject or name) for name, x in found.items()}
     keys = by_name("subjects must be a dict of recording to person, or a pattern", subjects)
     if missing := [name for name in found if name not in keys or pd.isna(subjects[keys[name]])]:
         raise ValueError(f"subjects does not say whose {list_names(missing)} is. Add them to it.")
     return {name: replace(x, subject=str(subjects[keys[name]])) for name, x in found.items()}
+
+
+def _warn_of_repeats(names: list[str]) -> None:
+    """Warn if names such as anna_rest, anna_task, ben_rest and so on count as different people."""
+    parts = [re.split(r"[-_ ]", name, maxsplit=1) for name in names]
+    rests = Counter(part[-1] for part in parts)
+    firsts = Counter(part[0] for part in parts if rests[part[-1]] >= FEWEST_PEOPLE)
+    if sum(count > 1 for count in firsts.values()) >= FEWEST_PEOPLE:
+        warn(
+            f"Each of {list_names(names, 4)} counts as a person, but they look like several "
+            "recordings of the same people, which would make p too small. Say whose each is, with "
+            "subjects (--name-pattern), as in '{subject}_{task}'."
+        )
 
 
 def require_people(people: list[str], left_out: Mapping[str, str]) -> None:

@@ -19,19 +19,26 @@ from ..core.uncertainty import Blur
 from ..estimators.shared.peaks import MNI
 
 SUPPORT_DISTANCE = 20.0  # mm
-# A source may be anywhere with this probability. Far from all of a person's sources, their value
-# so tends to their mean, and not to that of whichever source is least far.
-_ANYWHERE = 0.05
+# Densities are in units of one source that could be anywhere. Where a person's sources have this
+# one, their value is halved, so that it is not that of whichever source is least far.
+_ABSENT = 0.5
+# A weighted mean is level around a source, and highest wherever other sources are farthest. So the
+# map of the effect fades with the group's density, to a half at this one, and peaks at the source.
+_FADED = 10.0
 _FEWEST_PLACES = 3  # in a region
 _MIRROR = np.array([-1, 1, 1])
 
 
 @dataclass(frozen=True)
 class Spread:
-    """A person's ``weights`` (places and then regions, sources), and the places they support."""
+    """A person's ``weights`` (places and then regions, sources), and two values for each place.
+
+    ``supported`` says whether a source is near, and ``cover``, from 0 to 1, how dense they are.
+    """
 
     weights: np.ndarray
     supported: np.ndarray
+    cover: np.ndarray
 
 
 class Projector:
@@ -56,6 +63,8 @@ class Projector:
         for row, (name, points) in enumerate(own.items()):
             members[row, points], self.names[points] = 1, name
         self.members = sparse.csr_array(members)
+        evenly = np.where(self.is_cortex, cortex.areas / cortex.areas.sum(), 1)
+        self.evenly = np.append(evenly, members @ evenly).astype(np.float32)[:, None]
         normals = unit_rows(cortex.normals)
         axes = [main_axis(normals[points], normals[points].mean(axis=0)) for points in own.values()]
         self.normals = np.vstack([normals, axes])
@@ -65,18 +74,20 @@ class Projector:
         self,
         sources: pd.DataFrame,
         posteriors: sparse.csr_array,
-        importance: np.ndarray,
+        shares: np.ndarray,
         moments: np.ndarray | None,
+        is_level: bool,
     ) -> Spread:
-        """Weigh one person's cortical sources.
+        """Weigh one person's cortical sources, whose recordings have these ``shares``.
 
+        Far from every source, a difference tends to zero, and a level to the person's mean.
         With ``moments`` (sources, 3), the weights give the current along the cortex's outward
         normal, whatever sign the separation gave each source.
         """
-        areas = self.cortex.areas[:, None]
-        weights = self.blur(posteriors.toarray().T) + _ANYWHERE * areas / areas.sum()
-        weights = np.vstack([weights, self.members @ weights]) * importance
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        spread = self.blur(posteriors.toarray().T) * shares.astype(np.float32)
+        densities = np.vstack([spread, self.members @ spread]) / self.evenly
+        total = densities.sum(axis=1, keepdims=True)
+        weights = (densities + is_level * _ABSENT * shares / shares.sum()) / (total + _ABSENT)
         positions, paired = sources[MNI].to_numpy(float), sources["bilateral"].to_numpy(bool)
         if moments is not None:
             mirrored = paired & (self.sides[:, None] * positions[:, 0] < 0)
@@ -85,7 +96,8 @@ class Projector:
             )
         both = np.vstack([positions, positions[paired] * _MIRROR])
         near = cdist(self.cortex.positions, both).min(axis=1) <= SUPPORT_DISTANCE
-        return Spread(weights.astype(np.float32), near & self.is_cortex)
+        cover = (total / (total + _FADED))[: len(near), 0]
+        return Spread(weights.astype(np.float32), near & self.is_cortex, cover)
 
     def with_regions(self, counts: np.ndarray) -> np.ndarray:
         """Append each region's largest count to those of the places."""

@@ -1,5 +1,6 @@
 """The brain sources of a group of people."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -83,7 +84,14 @@ class GroupSources(Estimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, models: Any, y: Any = None, *, subjects: Any = None) -> Self:
+    def fit(
+        self,
+        models: Any,
+        y: Any = None,
+        *,
+        subjects: Any = None,
+        subjects_dir: str | Path | None = None,
+    ) -> Self:
         """Gather the brain sources of all recordings, and cluster them.
 
         Parameters
@@ -99,6 +107,8 @@ class GroupSources(Estimator):
             ``"{subject}_{task}"``. By default it is read from the results, from names such as
             ``sub-01_run-2`` and ``S001R03``, or from keys ``(person, recording)``. Any other
             name counts as a person of its own, so check ``recordings_``.
+        subjects_dir : path-like | None
+            The FreeSurfer folder, for models in a person's own head that were fitted without it.
 
         Returns
         -------
@@ -109,7 +119,7 @@ class GroupSources(Estimator):
         check_count("n_splits", self.n_splits, 0)
         rng = make_rng(self.random_state)
         with log_level(self.verbose):
-            study = Study(models, subjects)
+            study = Study(models, subjects, subjects_dir)
             gathered = dict(iter(study))
             owners = {name: str(study.entities[name].subject) for name in gathered}
             people = list(dict.fromkeys(owners.values()))

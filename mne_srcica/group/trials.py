@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, TypeAlias
 
 import mne
@@ -9,10 +10,10 @@ import numpy as np
 
 from ..core.trial_measures import are_flat, stretches
 from ..inputs.channels import Instance
-from ..inputs.instances import filtered
 from ..inputs.recording import loaded
 from ..inputs.segments import find_segments
 from .measure import Mean, Measure, pool
+from .unmixing import Unmixing
 
 # One or more names of events, which are pooled. The empty condition is all the data.
 Condition: TypeAlias = tuple[str, ...]
@@ -30,20 +31,6 @@ def as_condition(value: Any) -> Condition:
 def describe(condition: Condition) -> str:
     """Return a condition's name for people to read."""
     return " + ".join(condition) or "all data"
-
-
-@dataclass(frozen=True)
-class Unmixing:
-    """What gives the time courses of one recording's brain sources."""
-
-    info: mne.Info
-    filters: np.ndarray
-    mean: np.ndarray
-    bad_sensors: Sequence[str] = ()
-
-    def apply(self, inst: Instance) -> np.ndarray:
-        """Return (sources, times), or (trials, sources, times)."""
-        return filtered(inst, self.info, self.filters, self.mean)
 
 
 @dataclass(frozen=True)
@@ -87,6 +74,11 @@ class _Part:
     rows: np.ndarray | None = None
     spans: Sequence[tuple[int, int]] = ()
 
+    def shares_data_with(self, other: "_Part") -> bool:
+        if self.rows is not None and other.rows is not None:
+            return bool(np.isin(self.rows, other.rows).any())
+        return any(start < stop for start, stop in set(self.spans) & set(other.spans))
+
 
 def measure_data(data: Any, task: Task) -> Measured:
     """Measure an Epochs, a Raw, or a dict of condition to either."""
@@ -96,7 +88,7 @@ def measure_data(data: Any, task: Task) -> Measured:
         parts = {
             condition: [
                 part
-                for name in (_matching(list(data), condition) if condition else data)
+                for name in (matching(list(data), condition) if condition else data)
                 for part in _select(data[name], task.events, task.measure)
             ]
             for condition in task.conditions
@@ -106,17 +98,29 @@ def measure_data(data: Any, task: Task) -> Measured:
         offered = _names(data)
         parts = {condition: _select(data, condition, task.measure) for condition in task.conditions}
     parts = {condition: found for condition, found in parts.items() if found}
+    _require_apart(parts)
     result = Measured(task.own, tuple(parts), offered)
     partial = 0 < len(parts) < len(task.conditions)
+    n_recordings = len({id(part.inst) for found in parts.values() for part in found})
+    across = partial or len(task.own) > 1 or n_recordings > 1
     for name in task.models if partial else task.own if parts else ():
         bads = [] if name in task.own else [b for n in task.own for b in task.models[n].bad_sensors]
         try:
-            result.means[name] = _means(parts, task, name, bads)
+            result.means[name] = _means(parts, task, name, bads, across)
         except ValueError as error:
             if name in task.own:
                 raise
             result.errors[name] = str(error)
     return result
+
+
+def _require_apart(parts: dict[Condition, list[_Part]]) -> None:
+    """Refuse conditions that choose the same trials, as a tag and a name that holds it do."""
+    if len(parts) == 2:
+        for first, second in product(*parts.values()):
+            if first.inst is second.inst and first.shares_data_with(second):
+                names = " and ".join(repr(describe(condition)) for condition in parts)
+                raise ValueError(f"{names} choose some of the same data. Give two that do not.")
 
 
 def _names(inst: Instance) -> list[str]:
@@ -139,7 +143,7 @@ def _ready(inst: Any, with_events: bool) -> Instance:
     return raw
 
 
-def _matching(names: list[str], condition: Condition) -> list[str]:
+def matching(names: list[str], condition: Condition) -> list[str]:
     """Match whole names, or tags between slashes as MNE does."""
     return mne.event.match_event_names(names, list(condition), on_missing="ignore")
 
@@ -147,7 +151,7 @@ def _matching(names: list[str], condition: Condition) -> list[str]:
 def _select(inst: Instance, condition: Condition, measure: Measure) -> list[_Part]:
     if not condition:
         return [_whole(inst, measure)]
-    names = _matching(_names(inst), condition)
+    names = matching(_names(inst), condition)
     if isinstance(inst, mne.Evoked):
         return [_whole(inst, measure)] if names else []
     if isinstance(inst, mne.io.BaseRaw):
@@ -196,7 +200,7 @@ def _around_annotations(raw: mne.io.BaseRaw, names: list[str], measure: Measure)
 
 
 def _means(
-    parts: dict[Condition, list[_Part]], task: Task, model: str, bads: list[str]
+    parts: dict[Condition, list[_Part]], task: Task, model: str, bads: list[str], across: bool
 ) -> dict[Condition, Mean]:
     sources: dict[int, np.ndarray] = {}
     means = {}
@@ -204,21 +208,11 @@ def _means(
         for inst in (part.inst for part in found):
             if id(inst) not in sources:
                 task.measure.check_band(inst.info)
-                usable = inst if model in task.own else _mended(inst, task.models[model], bads)
-                sources[id(inst)] = task.models[model].apply(usable)
+                unmixing = task.models[model]
+                usable = inst if model in task.own else unmixing.mended(inst, bads)
+                sources[id(inst)] = unmixing.apply(usable, across)
         means[condition] = pool([_mean(p, sources[id(p.inst)], task.measure) for p in found])
     return means
-
-
-def _mended(inst: Instance, model: Unmixing, bads: list[str]) -> Instance:
-    """Interpolate the sensors that another recording's model uses, and that are bad in this one."""
-    bads = [name for name in dict.fromkeys([*inst.info["bads"], *bads]) if name in inst.ch_names]
-    if not set(bads) & set(model.info["ch_names"]) - set(model.bad_sensors):
-        return inst
-    with mne.use_log_level("error"):
-        inst = inst.copy()
-        inst.info["bads"] = bads
-        return (inst if isinstance(inst, mne.Evoked) else inst.load_data()).interpolate_bads()
 
 
 def _mean(part: _Part, sources: np.ndarray, measure: Measure) -> Mean:

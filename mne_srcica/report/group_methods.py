@@ -33,7 +33,7 @@ def group_methods(group: GroupSources, result: GroupComparison | None) -> tuple[
         f"({_range(recordings['n_sources'])} in a recording) were located in MNI space.",
         "They were clustered by position and by the shape of their spectrum, with at most one "
         "component from each recording, and with outliers left out.",
-        f"The Bayesian information criterion gave {counted(len(clusters), 'cluster')}."
+        f"A penalised likelihood gave {counted(len(clusters), 'cluster')}."
         if group.n_clusters is None
         else f"Up to {group.n_clusters} clusters were sought, and {len(clusters)} found.",
     ]
@@ -89,10 +89,11 @@ def _test(result: GroupComparison) -> list[str]:
     named = f"the {atlas} atlas ({_ATLASES[atlas]})" if atlas in _ATLASES else "a supplied atlas"
     return [
         "The values were projected onto the fsaverage cortex (after Bigdely-Shamlo et al. 2013): "
-        "at each place, a person's value is the mean over their components, weighted by each "
-        "component's amplitude and by the posterior probability of its position, widened by a "
-        f"Gaussian with a standard deviation of {design.smoothing:g} mm. Regions were those of "
-        f"{named}.",
+        "at each place, a person's value is the mean over their components, weighted by the "
+        "posterior probability of each one's position, widened by a Gaussian with a standard "
+        f"deviation of {design.smoothing:g} mm. Far from their components, it tends to "
+        f"{'their mean' if design.is_level else 'zero'}. The map of the effect fades with the "
+        f"density of the group's components. Regions were those of {named}.",
         f"{design.title} was tested across {count} people with {test}, wherever at least "
         f"{least_support(count)} of them had a source within {SUPPORT_DISTANCE:g} mm.",
         f"Two-sided p-values were corrected for all {family} by the largest absolute t in "
