@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from functools import cache
 
 import mne
@@ -164,6 +166,14 @@ def test_broken_files_are_named(tmp_path, capsys):
 def test_a_failure_is_told_once(tmp_path, capsys):
     assert main(["run", str(tmp_path / "absent.edf"), "--out", str(tmp_path)]) == 1
     assert "".join(capsys.readouterr()).count("There is no file") == 1
+
+
+def test_help_waits_for_no_scientific_library():
+    command = [sys.executable, "-X", "importtime", "-m", "mne_srcica", "run", "--help"]
+    done = subprocess.run(command, capture_output=True, check=True, text=True)
+    assert "--picks" in done.stdout
+    assert "argparse" in done.stderr
+    assert "numpy" not in done.stderr
 
 
 def test_every_method_is_offered():

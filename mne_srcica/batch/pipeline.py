@@ -100,7 +100,7 @@ def _prepare_file(
     montage: Any = settings.montage
     if path.exists() and sidecars_of(path):
         inst, step = read_bids(path), f"Read {path.name} with its BIDS sidecars"
-        if montage is None and model.forward is None:
+        if montage is None:
             montage, table = read_electrodes(path, inst.ch_names)
             step += f", and the positions in {table}" if table else ""
     else:

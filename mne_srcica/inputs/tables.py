@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import mode
+from unicodedata import normalize
 
 import numpy as np
 
@@ -13,7 +14,6 @@ _MISSING = ("", "n/a", "#n/a", "na", "nan", "null", "none", "-", "--", "?", ".")
 _NAME_TITLES = ("name", "label", "electrode", "channel", "chan", "site", "sensor")
 _COMMENTS = ("#", "%", "//")
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFF0D], "-")
-_SPACES = dict.fromkeys([0xA0, 0x2009, 0x202F, 0x3000], " ")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max", "sd", "std")
 # Rows that a digitiser may repeat, of which the first counts.
 _LANDMARK = re.compile(r"nas(ion)?|nz|[lr]pa|left|right|fid.*", re.I)
@@ -50,7 +50,7 @@ def read_table(text: str) -> Table:
     Titles, comments and units may stand above the rows, and notes below them. Among the rows,
     anything else is an error.
     """
-    text = text.translate(_DASHES | _SPACES | _INVISIBLE)
+    text = normalize("NFKC", text).translate(_DASHES | _INVISIBLE)  # plain spaces and digits
     text = re.sub(r"(?<=\d)[ \t]+(#|%|//) .*", "", text)  # a comment after a row
     lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
     splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]

@@ -164,6 +164,12 @@ def test_a_header_that_overstates_its_high_pass():
         assert ("header" not in band_pass(raw, 1.0, None)) == is_believed
 
 
+def test_a_data_file_points_to_its_header(tmp_path):
+    writers.brainvision(tmp_path / "a.vhdr", NAMES, [stretch(0, seconds=3)], "a.eeg")
+    with pytest.raises(ValueError, match=r"give its header, a\.vhdr"):
+        read_file(tmp_path / "a.eeg")
+
+
 def test_a_microphone_does_not_set_the_rate_of_the_eeg(tmp_path):
     rows = zip(NAMES, stretch(0, seconds=5), strict=True)
     signals = [edfio.EdfSignal(x, SFREQ, label=name, physical_dimension="uV") for name, x in rows]

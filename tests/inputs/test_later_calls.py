@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_srcica import SourceSpaceICA
+from mne_srcica import ICACorticalMapper, SourceSpaceICA
 from tests.support import assert_close, cap_forward, fitted, simulated, trials
 
 
@@ -36,3 +36,22 @@ def test_the_converted_ica_follows_a_later_reference(later, tmp_path):
         raw.set_eeg_reference()
     ours, theirs = (x.apply(raw.copy(), exclude=[0, 3]).get_data() for x in (model, ica))
     assert_close(theirs, ours)
+
+
+@pytest.mark.parametrize("call", ["get_sources", "transform", "get_stc"])
+def test_unloaded_epochs_list_the_trials_that_are_returned(call):
+    raw = simulated().raw.copy().crop(0, 10)
+    raw[0, 400:405] = 1.0
+    events = mne.make_fixed_length_events(raw)
+    epochs = mne.Epochs(raw, events, tmin=0, tmax=0.5, baseline=None, reject={"eeg": 0.1})
+    assert len(getattr(fitted(), call)(epochs)) == len(events) - 1
+    np.testing.assert_array_equal(epochs.events, np.delete(events, 3, axis=0))
+
+
+def test_the_shares_of_correlated_sources_add_up():
+    raw = simulated().raw.copy().set_eeg_reference()
+    ica = mne.preprocessing.ICA(8, method="infomax", max_iter=1, rng=0).fit(raw, verbose="error")
+    ica.unmixing_matrix_ = (np.eye(8) + 0.3) @ ica.unmixing_matrix_
+    ica.mixing_matrix_ = np.linalg.inv(ica.unmixing_matrix_)
+    shares = ICACorticalMapper(cap_forward(), ica=ica).fit(raw).get_peaks()["variance"]
+    assert shares.sum() == pytest.approx(ica.get_explained_variance_ratio(raw)["eeg"], abs=0.03)

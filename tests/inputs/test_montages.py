@@ -30,6 +30,7 @@ AS_SAVED = {
     "with a separator line": ("sep=;\n" + PLAIN.replace(",", ";")).encode(),
     "with a row of units": PLAIN.replace("z\n", "z\n,m,m,m\n", 1).encode(),
     "with a true minus": PLAIN.replace("-", "\u2212").encode(),
+    "with wide digits": PLAIN.replace("0.01", "０．０１").encode(),
     "from a spreadsheet": (PLAIN.replace("-0.08", "(0.08)") + "Total,0,0.01,0.12").encode(),
     "aligned by spaces": b"1   0.0  0.01  0.1   Cz\n2  -0.08  0    0.02  T7",
     "with notes": (PLAIN.replace("0.1\n", "0.1 # vertex\n") + "By Foo, version B").encode(),

@@ -182,7 +182,9 @@ def test_forward_in_single_precision_and_another_order(method, tmp_path):
 def test_rank_comes_from_the_data(change, rank, tmp_path):
     CHANGES[change](real_eeg().raw.copy()).save(tmp_path / "float32_raw.fif")
     raw = mne.io.read_raw(tmp_path / "float32_raw.fif")
-    assert SourceSpaceICA(real_eeg().forward, 3).fit(raw).rank_ == rank
+    # Leaving out a noisy sensor would cost one more dimension.
+    model = SourceSpaceICA(real_eeg().forward, 3, find_bad_sensors=False)
+    assert model.fit(raw).rank_ == rank
 
 
 @pytest.mark.parametrize("asked", [None, 40])

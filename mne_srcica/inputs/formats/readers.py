@@ -17,11 +17,14 @@ from .edf import read_edf
 from .xdf import read_xdf
 
 _LOWER_CASE_ONLY = (".set", ".vhdr", ".mff")  # MNE refuses these in capitals
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
 def read_any(path: Path) -> Instance:
     """Read a file, without loading it if the format allows."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in _HEADERS and (header := path.with_suffix(_HEADERS[suffix])).exists():
+        raise ValueError(f"it is a part of a recording; give its header, {header.name}")
     read = _READERS.get(suffix, mne.io.read_raw)
     if path.suffix == suffix or suffix not in _LOWER_CASE_ONLY:
         return read(path)
