@@ -22,11 +22,10 @@ from scipy.spatial.distance import cdist
 FEWEST_PEOPLE = 3
 RETURN_DISTANCE = 20.0  # mm
 _BETWEEN_PEOPLE = 8.0  # mm along each axis
-_FARTHEST = 30.0  # mm from the centre
+_FARTHEST, _MOST_SDS = 30.0, 2.3  # from the centre, in mm and in a source's standard deviations
 _VOLUME = 1.2e6  # mm³ in which sources are found
 _SPECTRUM_SD = 2.0  # dB in each band
 _LEAST_SHARE = 0.25  # of the people
-_PENALTY = 1.0  # times the logarithm of the number of people
 _MIRRORED = 15.0  # mm from a cluster's mirror image
 _MOST_SEEDS = 300
 _N_SHIFTS, _N_ROUNDS = 4, 10
@@ -82,7 +81,7 @@ class Sources:
     def odds(self, centres: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """Return the likelihood ratios (clusters, sources) of a member to a lone stray."""
         squares = cdist(centres, self.positions, "sqeuclidean")
-        near = np.nonzero(squares < _FARTHEST**2)
+        near = np.nonzero(squares < np.minimum(_FARTHEST**2, _MOST_SDS**2 * self.variances))
         variances, odds = self.variances[near[1]], np.zeros_like(squares)
         density = np.exp(-squares[near] / (2 * variances)) / (2 * np.pi * variances) ** 1.5
         unlike = np.sum((shapes[near[0]] - self.shapes[near[1]]) ** 2, axis=1)
@@ -155,7 +154,8 @@ def _choose(
     """Take the seed that raises the likelihood most, set its members aside, and so on."""
     odds, chosen = sources.odds(centres, shapes), list[int]()
     labels, owners = np.full(odds.shape[1], -1), sources.people[sources.starts]
-    penalties = np.full(len(centres), _PENALTY * np.log(sources.votes.sum()))
+    # It grows with the people as Schwarz's does, for a centre and a share.
+    penalties = np.full(len(centres), 2 * max(np.log(sources.votes.sum() / FEWEST_PEOPLE), 1))
     totals, strays = sources.totals(odds), sources.counts.copy()
     while len(chosen) != most:
         ratios = totals / np.minimum(strays + 1, sources.counts)

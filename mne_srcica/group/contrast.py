@@ -200,7 +200,8 @@ class Contrast:
             effect[rows], t[rows] = (f(flat).reshape(-1, n_cells) for f in (ways.effect, ways.t))
             in_family = values[:, tested[rows]].reshape(len(people), -1)
             largest = np.maximum(largest, ways.largest(in_family))
-        effect[:n_places] *= np.mean([x.spread.cover for x in people], axis=0)[:, None]
+        cover = np.sum([x.spread.cover for x in people], axis=0)
+        effect[:n_places] *= cover[:, None] / cover.max()
         p = np.where(tested[:, None], corrected_p(t, largest), 1.0)
         shape = (len(tested), -1, len(times))
         maps = Maps(*(x.reshape(shape) for x in (effect, t, p)), support, tested, times)

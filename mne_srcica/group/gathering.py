@@ -119,7 +119,11 @@ def gather(name: str, model: Any, subjects_dir: str | Path | None) -> Gathered:
         )
     try:
         check_is_fitted(model)
-        placed, spectra = model._on_template(None, subjects_dir), model.get_spectra()
+        unplaced = model._head.mri_to_mni is None
+        placed, spectra = (
+            model._on_template(None, subjects_dir if unplaced else None),
+            model.get_spectra(),
+        )
     except ValueError as error:
         raise type(error)(f"{name}: {error}") from error
     peaks = placed.peaks

@@ -23,8 +23,8 @@ SUPPORT_DISTANCE = 20.0  # mm
 # one, their value is halved, so that it is not that of whichever source is least far.
 _ABSENT = 0.5
 # A weighted mean is level around a source, and highest wherever other sources are farthest. So the
-# map of the effect fades with the group's density, to a half at this one, and peaks at the source.
-_FADED = 10.0
+# map of the effect fades with the group's density, if that is below this, and peaks at the source.
+_FADED = 30.0
 _FEWEST_PLACES = 3  # in a region
 _MIRROR = np.array([-1, 1, 1])
 
