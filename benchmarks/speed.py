@@ -1,7 +1,13 @@
 """Time against MNE, as ratios measured in one run, with one thread on both sides."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -14,66 +20,103 @@ from mne_srcica.inputs.problem import Setup
 from . import common, peers
 from .common import Plan
 
+_PICARD_SCRIPT = """
+import sys, mne
+raw = mne.io.read_raw(sys.argv[1], preload=True).filter(1, 45)
+mne.preprocessing.ICA(method="picard", rng=int(sys.argv[2])).fit(raw)
+"""
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_N_LOCATED = 4  # fit_dipole takes seconds for each
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    """Return the shortest of ``repeats`` runs."""
+
+def seconds(works: Iterable[Callable[[], object]]) -> float:
+    """Return the median time of ``works``."""
     times = []
-    for _ in range(repeats):
+    for work in works:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return float(np.median(times))
 
 
 def whole_fit(raw: mne.io.BaseRaw, forward: mne.Forward, n_components: int) -> SourceSpaceICA:
-    """Fit, and get the maps and the peaks."""
+    """Fit, and get the maps, the dipoles and the brain sources."""
     model = SourceSpaceICA(forward, n_components, random_state=0).fit(raw)
     model.get_maps()
     model.get_peaks()
+    model.get_brain_sources()
     return model
 
 
-def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield the tables."""
-    count, repeats = (2, 1) if plan.quick else (40, 3)
-    raw = mne.concatenate_raws([common.physionet(1, run).copy() for run in (3, 4)])
-    raw.crop(0, 10 if plan.quick else 240, include_tmax=False)
-    forward = common.eeg_forward()
-    model = whole_fit(raw, forward, count)
-    problem = Setup(forward).read(raw)[1]
-    whitened = model.patterns_ @ problem.space.whitener.T
-    picard = np.median(
-        [
-            seconds(lambda seed=seed: peers.sensor_ica(raw, count, seed), 1)
-            for seed in range(repeats)
-        ]
-    )
-    rows = [
-        (
-            "Fit, maps and peaks: 40 components, 4 min of EEG",
-            seconds(lambda: whole_fit(raw, forward, count), repeats),
-            "MNE's Picard ICA alone",
-            picard,
-        ),
-        (
-            "Locating 40 components",
-            seconds(lambda: locate_dipoles(problem, whitened), repeats),
-            "mne.fit_dipole",
-            seconds(lambda: peers.fit_dipoles(raw, model.patterns_, forward, common.eeg_bem()), 1),
-        ),
-    ]
-    table = pd.DataFrame(rows, columns=["Task", "Ours (s)", "Peer", "Peer (s)"])
-    yield "speed", table.assign(Ratio=(table["Peer (s)"] / table["Ours (s)"]).round(1)).round(2)
+def _python(*args: object) -> None:
+    """Run a new Python, which keeps its bytecode as an installed package does."""
+    env = os.environ | dict.fromkeys(_THREADS, "1") | {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run([sys.executable, *map(str, args)], env=env, check=True, capture_output=True)
 
-    short = raw.copy().crop(0, raw.times[-1] / 10)
+
+def _command(plan: Plan, seeds: range) -> tuple[tuple, pd.DataFrame]:
+    """Return the whole command's row, and what else a user of the command waits for."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, file = Path(name), common.edf_file(1, 2)
+        if plan.quick:
+            file = folder / "short_raw.fif"
+            common.physionet(1, 2).copy().pick(range(0, 64, 4)).crop(0, 10).save(file)
+        ours = partial(_python, "-m", "mne_srcica", "run", file, "--out", folder / "out")
+        if not plan.quick:
+            ours()  # fills the cache
+        row = (
+            "mne-srcica run, with its refits and report: 1 min of 64 electrodes",
+            seconds(partial(ours, "--overwrite", "--seed", seed) for seed in seeds),
+            "A script that reads, filters and runs Picard",
+            seconds(partial(_python, "-c", _PICARD_SCRIPT, file, seed) for seed in seeds),
+        )
+        size = next(folder.glob("out/*-report.html")).stat().st_size / 1e6
+    asked = seconds(partial(_python, "-m", "mne_srcica", "--help") for _ in seeds)
+    return row, pd.DataFrame({"Report (MB)": [size], "Time for --help (s)": [asked]})
+
+
+def _against_mne(raw: mne.io.BaseRaw, count: int, seeds: range) -> Iterator[tuple]:
+    forward = common.eeg_forward()
+    patterns = whole_fit(raw, forward, count).patterns_[: min(count // 2, _N_LOCATED)]
+    yield (
+        "Fit, maps, origins and positions: 40 components, 4 min of 64 electrodes",
+        seconds(partial(whole_fit, raw, forward, count) for _ in seeds),
+        "Picard alone",
+        seconds(partial(peers.sensor_ica, raw, count, seed) for seed in seeds),
+    )
+    problem = Setup(forward).read(raw)[1]
+    whitened = patterns @ problem.space.whitener.T
+    yield (
+        f"The dipoles of {len(patterns)} components",
+        seconds(partial(locate_dipoles, problem, whitened) for _ in seeds),
+        "mne.fit_dipole",
+        seconds([partial(peers.fit_dipoles, raw, patterns, forward, common.eeg_bem())]),
+    )
+
+
+def _growth(plan: Plan, raw: mne.io.BaseRaw, count: int, seeds: range) -> pd.DataFrame:
+    short, forward = raw.copy().crop(0, raw.times[-1] / 10), common.eeg_forward()
     coarse, fine = (common.eeg_forward(step) for step in ((26, 12) if plan.quick else (10, 4.64)))
     pairs = {
         f"Samples: {short.n_times:,} to {raw.n_times:,}": ((short, forward), (raw, forward)),
         f"Points: {coarse['nsource']:,} to {fine['nsource']:,}": ((short, coarse), (short, fine)),
     }
     rows = [
-        (name, *(seconds(lambda case=case: whole_fit(*case, count), repeats) for case in cases))
+        (name, *(seconds(partial(whole_fit, *case, count) for _ in seeds) for case in cases))
         for name, cases in pairs.items()
     ]
     table = pd.DataFrame(rows, columns=["Ten times the size", "Small (s)", "Large (s)"])
-    yield "scaling", table.assign(Ratio=(table["Large (s)"] / table["Small (s)"]).round(1)).round(2)
+    return table.assign(Ratio=(table["Large (s)"] / table["Small (s)"]).round(1))
+
+
+def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the tables."""
+    count, seeds = 2 if plan.quick else 40, plan.trials(3)
+    raw = mne.concatenate_raws([common.physionet(1, run).copy() for run in (3, 4)])
+    raw.crop(0, 10 if plan.quick else 240, include_tmax=False)
+    row, waits = _command(plan, seeds)
+    rows = [row, *_against_mne(raw, count, seeds)]
+    table = pd.DataFrame(rows, columns=["Task", "Ours (s)", "Peer", "Peer (s)"])
+    yield "speed", table.assign(Ratio=(table["Peer (s)"] / table["Ours (s)"]).round(1)).round(2)
+    yield "speed_command", waits.round(2)
+    yield "scaling", _growth(plan, raw, count, seeds).round(2)

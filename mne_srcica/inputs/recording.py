@@ -125,7 +125,7 @@ class Recording:
                 f"Separating on {samples.n_samples:,} of {self.samples.n_samples:,} samples, "
                 "spread over the recording; the covariance and patterns come from all of it"
             )
-        return samples.gather(operator, self.mean), samples.sfreq
+        return samples.gather(operator, self.mean, check=False), samples.sfreq
 
     def beside(self, names: list[str], most_samples: int) -> list[np.ndarray]:
         """Return other channels, unchecked, at the samples that ``project`` reads."""

@@ -43,9 +43,12 @@ def first_screen(
             hint="Filter, as in: left occipital alpha",
         )
         overview += [places.overview(), short, page.paragraph(_HELP, is_help=True)]
+    else:
+        overview.append(page.paragraph(_why_none(model)))
     if len(others):
-        summary = f"{counted(len(others), 'other component')}: {findings.tally}"
-        overview.append(page.folded(summary, table(others, OTHER_COLUMNS, choose=True)))
+        summary = counted(len(others), "other component" if len(sources) else "component")
+        rest = table(others, OTHER_COLUMNS, choose=True)
+        overview.append(page.folded(f"{summary}: {findings.tally}", rest, is_open=sources.empty))
 
     peaks = findings.table["peak_frequency"][list(picks)]
     activity = activity_figures(model, inst, picks, peaks.tolist())
@@ -58,6 +61,15 @@ def first_screen(
         cards.append(page.card(index, row["name"], title, lines, parts, not row["artifact"]))
     screen = page.explorer(findings.headline, findings.remark, warnings, overview, cards)
     return screen + places.meshes()
+
+
+def _why_none(model: LocatedComponents) -> str:
+    seconds = model.n_samples_ / model.info_["sfreq"]
+    return (
+        f"In these {seconds:,.{int(seconds < 5)}f} s of data, no component is both told apart from "
+        "the others and explained by a source in the brain. The usual causes are a short "
+        "recording, too few components, no high-pass filter, and wrong sensor positions."
+    )
 
 
 def _not_picked() -> Markup:

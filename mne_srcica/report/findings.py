@@ -118,6 +118,8 @@ class Findings:
     def remark(self) -> str:
         """What follows the headline."""
         among = f"among {counted(len(self.table), 'component')}"
+        if not len(self.sources):
+            return f"{among}: {self.tally}"
         return f"{among}; the rest: {self.tally}" if len(self.others) else among
 
     @property

@@ -11,6 +11,7 @@ from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance
 from .findings import Findings
 from .methods_text import describe_band, describe_sensors
+from .sensors import list_bad
 
 
 def history(model: LocatedComponents, inst: Instance) -> list[str]:
@@ -46,18 +47,18 @@ def gather_warnings(
 ) -> list[str]:
     """Return the ``given`` warnings, and those that the model holds and they leave out."""
     told = " ".join(given)
-    untold = [
-        f"{name} ({reason})"
+    untold = {
+        name: reason
         for name, reason in model.bad_sensors_.items()
         if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", told)
-    ]
+    }
     registration = model._registration
     doubts = () if registration is None else registration.doubts
     is_unplaced = registration is not None and registration.basis == "none"
     is_ours = getattr(model, "ica", None) is None
     own = [
         *(doubt for doubt in doubts if doubt not in told),
-        untold and f"Bad sensors, which were kept from disturbing the fit: {', '.join(untold)}.",
+        untold and f"Bad sensors were kept from disturbing the fit. {list_bad(untold)}",
         is_ours
         and model.n_iter_ >= model.max_iter
         and "did not converge" not in told

@@ -102,9 +102,9 @@ def image(figure: "Figure", label: str, caption: str = "", dpi: int = 130) -> Ma
     return render("image", b64encode(file.getvalue()).decode(), label, caption)
 
 
-def folded(summary: str, *parts: Markup) -> Markup:
-    """Return parts that are hidden until their summary is clicked."""
-    return render("folded", summary, Markup("").join(parts))
+def folded(summary: str, *parts: Markup, is_open: bool = False) -> Markup:
+    """Return parts that a click on their summary shows or hides."""
+    return render("folded", summary, Markup("").join(parts), is_open)
 
 
 def paragraph(text: str, *, is_help: bool = False) -> Markup:

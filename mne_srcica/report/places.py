@@ -87,11 +87,14 @@ class Places:
         legend |= {"no peak": NO_PEAK} if legend and None in found else {}
         brain = "the template" if self.findings.in_mni else "the source space, in the head frame"
         ring = " The ring is the 95 % radius." * bool(sources["radius"].notna().any())
+        below = " The cerebellum is not drawn." * bool(
+            sources["region"].astype(str).str.match("Cerebel|Vermis").any()
+        )
         return brain_figure(
             meshes.BRAIN,
             f"{self.findings.headline} on the brain; the table lists them",
             markers,
-            caption=f"Seen through {brain}.{ring}",
+            caption=f"Seen through {brain}.{ring}{below}",
             legend=legend,
         )
 

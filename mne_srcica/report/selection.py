@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..estimators.component_selector import AALComponentSelector
 from ..estimators.shared.located import LocatedComponents
 from . import page
-from .findings import ORIGINS, Findings, counted
+from .findings import Findings, counted
 from .methods_text import selection_text
 from .tables import Column, table
 
@@ -72,33 +72,21 @@ def _headline(selector: AALComponentSelector) -> str:
     return counted(len(selector.dominant_regions_), f"{kind} region")
 
 
-def _names(selector: AALComponentSelector) -> list[str]:
-    """Return the components' names; that of an artefact says what it is."""
-    model = selector.model_
-    return [
-        f"{name} ({ORIGINS[origin][0]})" if origin in ORIGINS else name
-        for name, origin in zip(
-            model._source_names(), model._peaks["dipole"]["origin"], strict=True
-        )
-    ]
-
-
 def _warnings(selector: AALComponentSelector, model: LocatedComponents) -> Iterator[str]:
     if not np.array_equal(selector.model_.filters_, model.filters_):
         yield "This selection is of another fit: its components are not those listed above."
     selected = {index for own in selector.extended_components_.values() for index in own}
-    is_artifact, names = selector.model_._peaks["dipole"]["artifact"], _names(selector)
-    if others := [names[index] for index in sorted(selected) if is_artifact[index]]:
+    if count := int(selector.model_._peaks["dipole"]["artifact"][list(selected)].sum()):
         yield (
-            f"Selected, but not from the brain: {', '.join(others)}. Their regions mean nothing; "
-            "select with exclude='artifacts' to leave them out."
+            f"Of the {counted(len(selected), 'selected component')}, {count} marked with * did not "
+            "come from the brain, and their regions mean nothing. Select with exclude='artifacts'."
         )
 
 
 def _table(selector: AALComponentSelector) -> Markup:
-    names = _names(selector)
-    rows = [
-        (region, names[components[0]], ", ".join(names[index] for index in components))
-        for region, components in selector.extended_components_.items()
-    ]
+    is_artifact = selector.model_._peaks["dipole"]["artifact"]
+    rows = []
+    for region, components in selector.extended_components_.items():
+        marked = [f"{index}{'*' if is_artifact[index] else ''}" for index in components]
+        rows.append((region, marked[0], ", ".join(marked)))
     return table(pd.DataFrame(rows, columns=[column.name for column in _COLUMNS]), _COLUMNS)

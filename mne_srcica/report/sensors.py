@@ -1,5 +1,6 @@
 """The sensors on the head, with the bad ones named."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import mne
@@ -51,14 +52,23 @@ class Sensors:
         return cls(list(info["ch_names"]), types, positions, positions - centre, used)
 
 
+def list_bad(reasons: Mapping[str, str]) -> str:
+    """Return a text such as ``"Noisy: C3, T7. Bridged: Iz + Oz."``."""
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        reason, _, partners = reason.partition(" with ")
+        group = " + ".join(sorted([name, *partners.split(", ")])) if partners else name
+        by_reason.setdefault(reason[0].upper() + reason[1:], []).append(group)
+    return " ".join(f"{key}: {', '.join(dict.fromkeys(own))}." for key, own in by_reason.items())
+
+
 def sensors_section(model: LocatedComponents, inst: Instance, sensors: Sensors) -> list[Markup]:
     """Return the bad sensors by name, and all sensors on the head."""
     picks = mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False, exclude=())
     names = [inst.ch_names[pick] for pick in picks]
     marked = {name: "marked as bad" for name in names if name in inst.info["bads"]}
     bad = marked | model.bad_sensors_
-    listed = ", ".join(f"{name} ({reason})" for name, reason in bad.items())
-    text = f"Bad sensors: {listed}." if bad else "No sensor was marked as bad."
+    text = list_bad(bad) or "No sensor was marked as bad."
     if not bad and model.find_bad_sensors:
         text = "No sensor was marked as bad, or found to be flat, very noisy or bridged."
     if model._registration is not None:

@@ -10,7 +10,7 @@ from mne_srcica import AALComponentSelector, SourceSpaceICA, make_report, read_e
 from mne_srcica.report import readable_peaks, sources_text
 from mne_srcica.report.methods_text import methods_text
 from tests.estimators.every import every
-from tests.support import fitted, simulated
+from tests.support import cap_info, fitted, simulated
 
 
 def page(tmp_path, model, raw, **options):
@@ -74,7 +74,7 @@ def test_first_screen_warns_of_what_the_model_knows(tmp_path):
     raw.set_montage(simulated().raw.get_montage())
     model = SourceSpaceICA(simulated().forward, 4, reduction="sensor", max_iter=1, verbose="error")
     warned = warnings_in(page(tmp_path, model.fit(raw), raw))
-    assert all(text in warned for text in ("C3 (noisy)", "did not converge", "No high-pass"))
+    assert all(text in warned for text in ("Noisy: C3", "did not converge", "No high-pass"))
     warned = warnings_in(page(tmp_path, model, raw, warnings="C3 was loose."))
     assert warned.count("C3") == 1
 
@@ -108,9 +108,18 @@ def test_selection_warns_of_artefacts_and_of_another_fit(tmp_path):
     other.filters_ = -other.filters_
     other.exclude = other.get_brain_sources().index.tolist()
     selector = AALComponentSelector(n_permutations=10).fit(other)
-    warned = warnings_in(page(tmp_path, fitted(), simulated().raw, selector=selector))
-    assert f"ICA{selector.dominant_components_[0]:03d} (" in warned
-    assert "another fit" in warned
+    html = page(tmp_path, fitted(), simulated().raw, selector=selector)
+    assert f"<td>{selector.dominant_components_[0]}*</td>" in html
+    assert all(text in warnings_in(html) for text in ("not come from the brain", "another fit"))
+
+
+def test_without_a_brain_source_the_page_says_why_and_shows_the_rest(tmp_path):
+    raw = mne.io.RawArray(1e-5 * np.random.default_rng(0).normal(size=(32, 1000)), cap_info())
+    model = SourceSpaceICA(simulated().forward, 3, reduction="sensor").fit(raw)
+    html = page(tmp_path, model, raw)
+    assert sources_text(model).startswith("No brain source among 3 components: 3 noise")
+    assert "8 s of data" in html
+    assert '<details class="srcica-list" open>' in html
 
 
 def test_other_estimators_are_refused():
