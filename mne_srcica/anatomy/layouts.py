@@ -20,6 +20,7 @@ _FLAT_SPHERE = "spherical_1005"  # its equator runs through the nasion and the e
 _ROUND_SPHERE = "round_1005"  # as BioSemi, EasyCap and EEGLAB have it: through Fpz and T7
 _FPZ_ANGLES = (72, 92)  # degrees from the vertex, on these two
 _TEN_FIVE_MODELS = (STANDARD_MONTAGE, "fsaverage_1005", _ROUND_SPHERE, _FLAT_SPHERE)
+_OTHER_NAMINGS = ("colin27_postfixed", "colin27_prefixed", "colin27_primed")
 _NUMBERED = (
     *(f"GSN-HydroCel-{size}" for size in ("32", "65_1.0", "129", "257")),
     *(f"biosemi{size}" for size in (16, 32, 64, 128, 160, 256)),
@@ -71,6 +72,11 @@ def match_layout(names: list[str], points: np.ndarray) -> Match | None:
     """Return the known cap that the names stand for, or whose numbering fits the points."""
     standard = [standard_name(name) for name in names]
     indices = np.flatnonzero([name is not None for name in standard])
+    for layout in _OTHER_NAMINGS if len(indices) < len(names) >= _FEWEST else ():
+        if set(names) <= set(known := _positions(layout)):
+            sites = np.array([known[name] for name in names])
+            if (match := _align(layout, np.arange(len(names)), points, sites, sites, True)).ideal:
+                return match
     if len(indices) >= max(3, len(names) / 2):
         return _match_ten_five([standard[i] or "" for i in indices], indices, points[indices])
     found = [match for cap in _NUMBERED if (match := _match_numbered(cap, names, points))]
@@ -101,14 +107,20 @@ def is_sphere(points: np.ndarray) -> bool:
 
 
 def _match_ten_five(names: list[str], indices: np.ndarray, points: np.ndarray) -> Match:
-    matches = []
+    sites, matches = np.array([standard_positions()[name] for name in names]), []
     for model in _TEN_FIVE_MODELS:
         known = _positions(model)
         targets = np.array([known.get(name, standard_positions()[name]) for name in names])
-        sites = np.array([standard_positions()[name] for name in names])
-        matches.append(_align(TEN_FIVE, indices, points, targets, sites, True))
-    best = min(matches, key=lambda match: match.error)
-    return replace(best, ideal=best.ideal or is_sphere(points) or _is_symmetric(names, points))
+        matches.append((_align(TEN_FIVE, indices, points, targets, sites, True), targets))
+    best, targets = min(matches, key=lambda pair: pair[0].error)
+    if not (best.ideal or is_sphere(points) or _is_symmetric(names, points)):
+        return best
+    # A user who moves a channel to another's place, as for swapped cables, means it.
+    seen = points * [-1 if best.mirrored else 1, 1, 1]
+    placed = apply_trans(fit_similarity(seen, targets)[0], seen)
+    gaps, nearest = KDTree(targets).query(placed)
+    moved = np.linalg.norm(placed - targets, axis=1) > np.maximum(_NAMES_AGREE, 3 * gaps)
+    return replace(best, ideal=True, sites=np.where(moved[:, None], sites[nearest], sites))
 
 
 def _match_numbered(layout: str, names: list[str], points: np.ndarray) -> Match | None:
