@@ -24,10 +24,13 @@ LANDMARKS = apply_trans(
 _LANDMARK_SD = np.array([[6.0, 6, 7], [4, 4, 4], [6, 6, 7]]) / 1000
 _SCALP_SD, _SITE_SD = 0.0025, 0.006
 # Neighbours err together, so many points count as no more than this many independent ones.
-_SCALP_WORTH, _SITE_WORTH = 30, 1.0
+_SCALP_WORTH, _SITE_WORTH = 15, 2.0
 _SIZE_SD, _SHAPE_SD = 0.15, 0.05  # of the logarithms of the scales
 _TURN_SD = np.radians(10)  # from the start
 _NECK = -0.03  # below this height, heads and postures differ too much
+# Beside its brain, the template's forehead stands further out than that of other heads. This is
+# where (y) that begins and is complete, and by how much.
+_FOREHEAD = ((0.02, 0.07), (0.0, 0.003))
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,8 @@ def fit_head(
 
     def residuals(x: np.ndarray) -> np.ndarray:
         affine, mean = affine_of(x), x[6:].mean()
-        heights = scalp.heights(apply_trans(affine, points))[:, None]
+        placed = apply_trans(affine, points)
+        heights = (scalp.heights(placed) + np.interp(placed[:, 1], *_FOREHEAD))[:, None]
         parts = [robust(heights / _SCALP_SD, _SCALP_WORTH), x[:3] / _TURN_SD, x[3:6]]
         parts += [(x[6:] - mean) / _SHAPE_SD, [(mean + np.log(size)) / _SIZE_SD]]
         if landmarks is not None:

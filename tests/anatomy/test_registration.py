@@ -202,9 +202,9 @@ def test_digitised_caps_sit_on_the_scalp_and_face_forwards():
     tables = sorted(data_file("electrodes").rglob("*_electrodes.tsv"))
     assert len(tables) == 21
     for table in tables:
-        with warnings.catch_warnings(action="ignore"):  # of the unit that the sidecars misstate
+        with warnings.catch_warnings(action="ignore"):  # of misstated units and missing landmarks
             montage = read_montage(table)
-        info = mne.create_info(montage.ch_names, 100.0, "eeg").set_montage(montage)
+            info = mne.create_info(montage.ch_names, 100.0, "eeg").set_montage(montage)
         found, placement = in_mri(info)
         heights = template_scalp().heights(found[found[:, 2] > -0.03])
         assert np.abs(heights).mean() < 0.004, table.name

@@ -89,7 +89,7 @@ def test_a_cerebellar_source_is_not_forced_onto_the_cortex():
     model, k = with_source((36, -66, -42), (0.6, -0.6, -0.5))
     peak = model.get_peaks("cortex").loc[k]
     assert peak["deep"]
-    assert peak["lobe"] == "cerebellum"
+    assert peak["lobe"] == "cerebellar"
     assert mm_apart(peak[MNI] / 1000, (0.036, -0.066, -0.042)) < peak["radius"]
 
 
