@@ -60,8 +60,10 @@ class LeadField:
         return float(np.median(self.nearest(self.positions[self.usable], 2)[0][:, -1]))
 
     def seen_through(self, metric: np.ndarray) -> "LeadField":
-        """Return the lead field ``metric @ L``."""
-        return replace(self, gain=apply_to_rows(self.gain, metric))
+        """Return the lead field ``metric @ L``, for an invertible ``metric``."""
+        seen = replace(self, gain=apply_to_rows(self.gain, metric))
+        vars(seen).update(usable=self.usable, _tree=self._tree, spacing=self.spacing)
+        return seen
 
     def at(self, positions: np.ndarray) -> "LeadField":
         """Return the field of a grid at other positions, from a local quadratic fit.
@@ -94,8 +96,9 @@ class LeadField:
         offsets = (self.positions[near] - self.positions[points, None]) / step
         weights = np.exp(-((distances / step) ** 2) / 2)[..., None]
         design = weights * monomials(offsets)[..., 1:]
-        differences = (self.gain[near] - self.gain[points, None]).reshape(*near.shape, -1)
-        slopes = np.linalg.pinv(design, rcond=1e-6) @ (weights * differences)
+        differences = self.gain[near].reshape(*near.shape, -1)
+        differences -= self.gain[points].reshape(len(points), 1, -1)
+        slopes = np.linalg.pinv(design, rcond=1e-6) * weights.swapaxes(1, 2) @ differences
         slopes = slopes.reshape(len(points), -1, *self.gain.shape[1:])
         # Scattered or too few points, as in a list of dipoles, do not sample a smooth field.
         dense = (step < 0.021) & (distances[:, -1] < 5 * step) & (near.shape[1] == _N_NEIGHBOURS)

@@ -51,37 +51,50 @@ class Raster:
 def rasterize_mesh(points: np.ndarray, triangles: np.ndarray, side: str, pixel: float) -> Raster:
     """Find the nearest triangle at each pixel, and the pixel's place in it."""
     axes = np.array(SIDES[side], dtype=float)
-    seen = points @ axes.T
-    corner = seen[triangles.ravel(), :2].min(axis=0) - 2 * pixel
-    grid = (seen[:, :2] - corner) / pixel - 0.5
-    width, height = np.ceil(grid[triangles.ravel()].max(axis=0)).astype(int) + 3
-    first, second, third = seen[triangles.T]
-    facing, normals = np.cross(second - first, third - first), np.zeros_like(seen)
-    np.add.at(normals, triangles, facing[:, None])
-    triangles = triangles[facing[:, 2] > 1e-9]
+    seen, corners = axes @ points.T, np.ascontiguousarray(triangles.T)
+    used = seen[:2, np.bincount(corners.ravel(), minlength=len(points)) > 0]
+    corner = used.min(axis=1) - 2 * pixel
+    width, height = np.ceil((used.max(axis=1) - corner) / pixel - 0.5).astype(int) + 3
+    first, second, third = (seen[:, vertices] for vertices in corners)
+    facing = np.cross(second - first, third - first, axis=0)
+    normals = [np.bincount(corners.ravel(), np.tile(part, 3), len(points)) for part in facing]
+    corners = corners[:, facing[2] > 1e-9]
 
-    corners = grid[triangles]
-    low = np.ceil(corners.min(axis=1)).astype(int)
-    spans = np.floor(corners.max(axis=1)).astype(int) - low + 1
-    counts = spans.prod(axis=1)
-    owner = np.repeat(np.arange(len(triangles)), counts)
-    step = np.arange(len(owner)) - np.repeat(counts.cumsum() - counts, counts)
-    pixels = low[owner] + np.stack(np.divmod(step, spans[owner, 1]), axis=1)
-    inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-    along = np.einsum("pi,pij->pj", pixels - corners[owner, 0], inverse[owner])
-    shares = np.column_stack([1 - along.sum(axis=1), along])
-    inside = (shares > -1e-9).all(axis=1)
-    shares, vertices = shares[inside], triangles[owner[inside]]
-    flat, depths = pixels[inside] @ [1, width], np.sum(shares * seen[vertices, 2], axis=1)
-
-    depth = np.full(width * height, -np.inf)
+    x, y = (seen[:2] - corner[:, None]) / pixel - 0.5
+    owner, columns, rows, shares = _covered(x[corners], y[corners])
+    vertices, flat = corners[:, owner], rows * width + columns
+    depths = np.sum(shares * seen[2][vertices], axis=0)
+    depth, nearest = np.full(width * height, -np.inf), np.full(width * height, -1)
     np.maximum.at(depth, flat, depths)
-    nearest = np.flatnonzero(depths == depth[flat])
-    nearest = nearest[np.unique(flat[nearest], return_index=True)[1]]
+    on_top = np.flatnonzero(depths == depth[flat])
+    nearest[flat[on_top]] = on_top
+    starts, nearest = 3 * np.append(0, np.cumsum(nearest >= 0)), nearest[nearest >= 0]
     weights = sparse.csr_array(
-        (shares[nearest].ravel(), (np.repeat(flat[nearest], 3), vertices[nearest].ravel())),
+        (shares[:, nearest].T.ravel(), vertices[:, nearest].T.ravel(), starts),
         shape=(len(depth), len(points)),
     )
-    lit = 0.5 + 0.5 * np.clip(weights @ (unit_rows(normals) @ _LIGHT), 0, 1)
+    lit = 0.5 + 0.5 * np.clip(weights @ (unit_rows(np.transpose(normals)) @ _LIGHT), 0, 1)
     light = np.where(np.isfinite(depth), lit, np.nan).reshape(height, width)
     return Raster(weights, light, depth.reshape(height, width), axes, corner, pixel)
+
+
+def _covered(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return each pixel in each triangle: the triangle, column, row and its corners' shares.
+
+    ``x`` and ``y`` are (3, triangles), in pixels.
+    """
+    left, bottom = (np.ceil(values.min(axis=0)).astype(int) for values in (x, y))
+    heights = np.floor(y.max(axis=0)).astype(int) - bottom + 1
+    counts = (np.floor(x.max(axis=0)).astype(int) - left + 1) * heights
+    owner = np.repeat(np.arange(len(counts)), counts)
+    step = np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+    across, up = np.divmod(step, heights[owner])
+    columns, rows = left[owner] + across, bottom[owner] + up
+    (x1, x2), (y1, y2) = x[1:] - x[0], y[1:] - y[0]
+    area, dx, dy = x1 * y2 - x2 * y1, columns - x[0][owner], rows - y[0][owner]
+    second = dx * (y2 / area)[owner] - dy * (x2 / area)[owner]
+    third = dy * (x1 / area)[owner] - dx * (y1 / area)[owner]
+    inside = np.flatnonzero((second > -1e-9) & (third > -1e-9) & (second + third < 1 + 1e-9))
+    second, third = second[inside], third[inside]
+    shares = np.stack([1 - second - third, second, third])
+    return owner[inside], columns[inside], rows[inside], shares

@@ -4,8 +4,9 @@ import mne
 import numpy as np
 import pytest
 
-from mne_srcica import SourceSpaceICA, make_report
+from mne_srcica import SourceSpaceICA, make_group_report, make_report
 from tests.browser import LAPTOP, opened, shown_keys, sort_by
+from tests.group import study
 from tests.support import fitted, simulated, trials
 
 MARKUP = "</script><img src='http://localhost/x' onerror='boom()'> & {{ 1 }}"
@@ -102,3 +103,26 @@ def test_users_text_stays_text_in_a_report_that_was_reopened_and_added_to(tmp_pa
         assert page.locator(".srcica img").count() == 0
         assert page.get_by_role("img", name="Epochs").first.is_visible()
         assert page.get_by_text("A note").is_visible()
+
+
+def test_a_reader_of_the_groups_report_chooses_sorts_and_filters(tmp_path):
+    clusters, regions = study.group().get_clusters(), study.result().regions
+    with opened(saved(make_group_report(study.group(), study.result()), tmp_path)) as page:
+        assert page.get_by_role("img", name="The effect on the cortex").is_visible()
+        by_region = page.locator(".srcica", has=page.get_by_role("cell", name=regions.index[0]))
+        by_region = by_region.filter(has_not=page.locator("figure"))
+        names = by_region.locator("tbody tr:visible > :first-child")
+        by_region.get_by_role("button", name="Effect").click()
+        assert names.all_inner_texts()[:5] == regions["effect"].nsmallest(5).index.tolist()
+        by_region.get_by_role("searchbox").fill("precentral")
+        assert sorted(names.all_inner_texts()) == ["Precentral_L", "Precentral_R"]
+
+        assert shown_keys(page) == keys(clusters)  # another section's filter leaves them alone
+        last = keys(clusters)[-1]
+        page.locator(f"tr[data-key='{last}']").click()
+        assert shown_keys(page, ".srcica-card") == [last]
+        card = page.locator(".srcica-card:visible")
+        assert clusters["region"].iloc[-1] in card.locator("h3").inner_text()
+        assert card.locator(".srcica-sheet:visible").count() == 2
+        sort_by(page, "Spread")
+        assert shown_keys(page) == keys(clusters.sort_values("spread"))
