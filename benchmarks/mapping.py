@@ -44,6 +44,20 @@ def _peak_errors(model: ICACorticalMapper, epochs, forward, truth: list[Source])
     return errors
 
 
+def _best_possible(epochs: mne.BaseEpochs, source: Source) -> float:
+    """Return the correlation of the least-squares filter that is given the source's waveform.
+
+    It is fitted on the even trials and scored on the odd ones, and the other way round.
+    """
+    data = epochs.get_data()
+    waveform = np.broadcast_to(source.waveform, (len(data), data.shape[-1]))
+    found = np.empty(waveform.shape)
+    for half in (0, 1):
+        weights = np.linalg.lstsq(np.hstack(data[half::2]).T, waveform[half::2].ravel())[0]
+        found[1 - half :: 2] = weights @ data[1 - half :: 2]
+    return abs(np.corrcoef(found.ravel(), waveform.ravel())[0, 1])
+
+
 def _simulations(plan: Plan) -> pd.DataFrame:
     rows = []
     for key, name in enumerate(list(PAPER)[: 1 if plan.quick else None]):
@@ -67,6 +81,7 @@ def _simulations(plan: Plan) -> pd.DataFrame:
                 "SourceSpaceICA": _listed(score_sources(ours, epochs, truth)["error_mm"], ".0f"),
                 "Lowest ACC": round(paper.acc_[scores["component"]].min(), 3),
                 "Lowest correlation": round(scores["correlation"].min(), 3),
+                "Best possible": round(min(_best_possible(epochs, x) for x in truth), 3),
             }
         )
     return pd.DataFrame(rows)

@@ -64,7 +64,23 @@ def upper_scalp(step):
     "kind", ["fsaverage_1005", "biosemi64", "easycap-M1", "spherical_1005", "colin27_prefixed"]
 )
 def test_every_model_montage_gives_the_same_sites(kind):
-    names = "Fp1 Fp2 F7 F3 Fz F4 F8 C3 Cz C4 P3 Pz P4 O1 O2".split()
+    names = [
+        "Fp1",
+        "Fp2",
+        "F7",
+        "F3",
+        "Fz",
+        "F4",
+        "F8",
+        "C3",
+        "Cz",
+        "C4",
+        "P3",
+        "Pz",
+        "P4",
+        "O1",
+        "O2",
+    ]
     found, placement = in_mri(model_cap(kind, names))
     assert (placement.basis, placement.doubts) == ("names", ())
     assert mm_apart(found, [standard_positions()[name] for name in names]).max() < 0.01

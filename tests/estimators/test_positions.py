@@ -69,8 +69,12 @@ def test_radius_and_region_follow_from_the_posterior():
     assert (peaks["region"] == regions.idxmax(axis=1)).all()
     np.testing.assert_allclose(peaks["region_probability"], regions.max(axis=1))
 
-    folder = common.get_template_subjects_dir()
-    places = np.vstack(mne.vertex_to_mni(stc.vertices, [0, 1], "fsaverage", folder))
+    folder = common.get_template_subjects_dir() / "fsaverage" / "surf"
+    white, pial = (
+        np.vstack([mne.read_surface(folder / f"{h}.{name}")[0][:2562] for h in ("lh", "rh")])
+        for name in ("white", "pial")
+    )
+    places = (white + pial) / 2
     for locate in ("cortex", "dipole"):
         for k, peak in model.get_peaks(locate)[~peaks["deep"]].query("~bilateral").iterrows():
             inside = np.linalg.norm(places - peak[MNI].to_numpy(float), axis=1) <= peak["radius"]

@@ -34,6 +34,46 @@ def test_map_and_dipole_are_drawn_on_the_marked_side(source, side):
         assert min("LR", key=lambda mark: abs(marks[mark] - across)) == side
 
 
+@pytest.mark.parametrize(("source", "side"), [(1, "L"), (2, "R")])
+def test_a_source_is_drawn_on_the_cortex_with_its_uncertainty(source, side):
+    case = simulated()
+    index = score_sources(fitted(), case.raw, case.truth)["component"][source]
+    peak, ax = fitted().get_peaks("cortex").loc[index], plt.subplots()[1]
+    shown = " ".join(texts(fitted().plot_sources(index, axes=ax, show=False)))
+    assert peak["region"].endswith(side)
+    assert peak["region"] in shown
+    assert f"{peak['radius']:.0f} mm" in shown
+    assert f"{100 * peak['region_probability']:.0f} %" in shown
+    # Every dot lies in the coloured area, whose red is far above its blue.
+    ax.set_axis_off()
+    dots = np.vstack([line.get_xydata() for line in ax.lines])
+    for line in ax.lines:
+        line.set_visible(False)
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1].astype(int)
+    x, y = ax.transData.transform(dots).round().astype(int).T
+    assert (pixels[y, x, 0] - pixels[y, x, 2] > 30).all()
+
+
+def test_sources_are_the_brains_and_artefacts_get_no_region():
+    peaks = fitted().get_peaks("cortex")
+    shown = " ".join(texts(fitted().plot_sources(show=False)))
+    assert [f"ICA{k:03d}" in shown for k in peaks.index] == (peaks["origin"] == "brain").tolist()
+    other = peaks.query("artifact").iloc[0]
+    for plot in (fitted().plot_sources, fitted().plot_maps):
+        shown = " ".join(texts(plot([other.name], show=False)))
+        assert other["origin"] in shown
+        assert other["region"] not in shown
+
+
+def test_sensors_are_drawn_on_their_side_of_the_head():
+    ax = fitted().plot_sensors(show=False).axes[0]
+    places = {text.get_text(): text.get_position() for text in reversed(ax.texts)}  # from above
+    assert places["L"][0] < places["C3"][0] < places["Cz"][0] < places["C4"][0] < places["R"][0]
+    assert places["Pz"][1] < places["Cz"][1] < places["Fz"][1]
+    assert "standard sites" in ax.get_title()
+
+
 def test_slices_pass_through_the_dipole():
     shown = texts(fitted().plot_maps(0, show=False))
     assert f"z={fitted().get_peaks()['mni_z'][0]:.0f}" in shown
