@@ -1,6 +1,6 @@
 """Recordings in which some components' origins are known, without asking any classifier.
 
-In real recordings the truth comes from the electrodes of the whole cap. In the others it is planted.
+In real recordings the truth comes from the electrodes of the whole cap. Elsewhere it is planted.
 """
 
 from collections.abc import Iterator
@@ -27,6 +27,7 @@ _AROUND = {
     "T8": ["FT8", "C6", "TP8"],
 }
 _BLINK, _FEWEST_BLINKS = 60e-6, 3  # volts at Fp1 and Fp2, against the average
+_GLANCE = 15e-6  # volts from F7 to F8
 _ALPHA = (8.0, 13.0)
 
 
@@ -96,6 +97,12 @@ def clinical(subject: int, task: int = 1) -> mne.io.BaseRaw:
     return raw.pick(["eeg", "ecg"], exclude="bads").resample(160).filter(1, None, picks="all")
 
 
+def _ecg(plan: Plan, trial: int) -> np.ndarray:
+    """Return a real ECG. The lead of subject 2 was loose at rest, and shows no beats there."""
+    subject = trial % 3 + (0 if plan.tuning else 3)
+    return clinical(subject, 2 if subject == 2 else 1).get_data("ecg")[0]
+
+
 def sites(count: int) -> list[str]:
     """Return the names of one of ``CAPS``."""
     return _HEADSET if count == len(_HEADSET) else other_heads.cap_sites(count)
@@ -112,6 +119,12 @@ def seen_at_electrodes(raw: mne.io.BaseRaw) -> list[Truth]:
     least = max(_BLINK, 5 * np.median(np.abs(forehead)))
     if len(signal.find_peaks(forehead, least, distance=sfreq / 2)[0]) >= _FEWEST_BLINKS:
         found.append(Truth("Blink", "eye", forehead, 0.7, (0, 8)))
+    # The eyes turn the temples' potentials against each other, and not those behind the ears.
+    across, behind = (
+        _within(mean(a) - mean(b), sfreq, 0, 4) for a, b in (("F7", "F8"), ("P7", "P8"))
+    )
+    if across.std() > max(_GLANCE, 2 * behind.std()):
+        found.append(Truth("Glance", "eye", across, 0.8, (0, 4)))
     if _has_alpha(back := mean("O1", "O2"), sfreq):
         found.append(Truth("Alpha", "brain", back, 0.5, _ALPHA))
     for site, others in _AROUND.items():
@@ -122,14 +135,14 @@ def seen_at_electrodes(raw: mne.io.BaseRaw) -> list[Truth]:
             if site[0] == "T" and _power(local, sfreq, 25, 44).mean() > 2 * np.mean(
                 _power(local, sfreq, 5, 15)
             ):
-                found.append(Truth("Temporal muscle", "muscle", local, 0.7))
+                found.append(Truth("Temporal muscle", "muscle", local, 0.7, (20, 45)))
     return found
 
 
 def real(plan: Plan) -> Iterator[Case]:
     """Yield each person's recordings at each cap. Every other one is low-passed at 45 Hz."""
     for subject in people(plan):
-        for index, run in enumerate(_runs(subject)[: 1 if plan.quick else 3]):
+        for index, run in enumerate(_runs(subject)[: 1 if plan.quick else 2]):
             whole = _physionet(subject, run, 45.0 if (subject + index) % 2 else None)
             truths = seen_at_electrodes(whole)
             for count in CAPS[2:3] if plan.quick else CAPS:
@@ -240,15 +253,15 @@ def _artefacts(
 def planted(plan: Plan) -> Iterator[Case]:
     """Yield real EEG with three patches of cortex in another head, and four artefacts."""
     subjects, heads = people(plan), list(other_heads.HEADS)
-    for trial in plan.trials(24):
+    for trial in plan.trials(12):
         rng, subject = plan.rng(11, trial), subjects[trial % len(subjects)]
-        person = other_heads.make_person(heads[trial // 8], 64, rng)
+        person = other_heads.make_person(heads[trial // 4], 64, rng)
         background = _physionet(subject, rng.choice(_runs(subject)), None).copy()
         background.crop(0, 60, include_tmax=False)
         n_times, sfreq = background.n_times, background.info["sfreq"]
         patches = other_heads.patch_fields(person, other_heads.random_patches(3, rng))
         sensors = np.array([channel["loc"][:3] for channel in person.true["chs"]])
-        ecg = clinical(trial % 3 + (0 if plan.tuning else 3)).get_data("ecg")[0]
+        ecg = _ecg(plan, trial)
         brain = [("Planted patch", "brain", f, _brain_wave(n_times, sfreq, rng)) for f in patches]
         for count in CAPS[2:3] if plan.quick else CAPS:
             picks = np.flatnonzero(np.isin(person.sites, sites(count)))
@@ -264,11 +277,13 @@ def planted(plan: Plan) -> Iterator[Case]:
 
 
 def _add(data: np.ndarray, sources: list[tuple], rng: np.random.Generator) -> list[Truth]:
-    """Add each (kind, origin, field, wave) to ``data``, at 0.2 to 0.6 of its size."""
+    """Add each (kind, origin, field, wave) to ``data``, at 0.07 to 0.6 of its size."""
     size = np.linalg.norm(data.std(axis=1))
+    sources = [source for source in sources if source[2].any()]  # not outside a coarse skull
     for *_, field, wave in sources:
         data += (
-            rng.uniform(0.2, 0.6)
+            0.07
+            * (0.6 / 0.07) ** rng.random()
             * size
             * np.outer(field / np.linalg.norm(field), wave / wave.std())
         )
@@ -278,9 +293,9 @@ def _add(data: np.ndarray, sources: list[tuple], rng: np.random.Generator) -> li
 def _dipoles(
     forward: mne.Forward, n_times: int, rng: np.random.Generator, scales: Any = 1
 ) -> list[tuple]:
-    """Return five sources at random points of a forward, with their fields over ``scales``."""
+    """Return up to five sources at random points of a forward, their fields over ``scales``."""
     gain = forward["sol"]["data"].reshape(forward["nchan"], -1, 3)
-    points = rng.choice(gain.shape[1], 5, replace=False)
+    points = rng.permutation(gain.shape[1])[:5]
     fields = [gain[:, point] @ rng.standard_normal(3) / scales for point in points]
     return [("Planted dipole", "brain", f, _brain_wave(n_times, 160, rng)) for f in fields]
 
@@ -303,7 +318,7 @@ def dense(plan: Plan) -> Iterator[Case]:
     of_eyes, of_heart = (meg.get_data() @ truth.wave / scales for truth in seen)
     for trial in range(4):
         rng = plan.rng(13, trial)
-        ecg = clinical(trial % 3 + (0 if plan.tuning else 3)).get_data("ecg")[0]
+        ecg = _ecg(plan, trial)
         data = make_background(cap, 60, cortex, rng).get_data()
         sources = _dipoles(cortex, len(ecg), rng) + _artefacts(sensors, ecg, 160, rng)
         truths = _add(data, [(*s[:2], s[2] - s[2].mean(), s[3]) for s in sources], rng)

@@ -17,14 +17,15 @@ _BANDS = (12, 48)  # into which the pass band is cut
 _FRAMES = (8, 64)  # independent values in a stretch of time
 _FLOOR = 0.25  # of the mean power: how faint two rows are where both are faint tells nothing
 _SKIRT, _SKIRT_WIDTH = 0.1, 1.5  # under this share of the power within so many Hz
+_FEW = 3
 _MOST_NARROWING = 3.0
 _SOUGHT = 2.5  # FastICA and its kin get this much more out of chance, with their one measure
 _LEAST_USUAL_MAGNITUDE = 0.775  # the mean |x| is 0.80 for Gaussian x, and 0.71 for Laplacian
 _SPREAD_OF_MAGNITUDE = np.sqrt(1 - 3 / np.pi)  # of |x|, for Gaussian x of known variance
 
 
-def distinctness(courses: Courses, freedom: int) -> np.ndarray:
-    """Return how far each row is from the row that is most like it, in units of ``√freedom``."""
+def distinctness(courses: Courses, freedom: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's distance to its nearest and fourth nearest, in units of ``√freedom``."""
     step = courses.sfreq / 2 / len(courses.freqs)
     smooth = uniform_filter1d(courses.power, max(round(0.5 / step), 1), axis=1)
     common, typical = smooth.mean(axis=0), np.median(smooth, axis=0)
@@ -33,7 +34,7 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     passed = pass_band(courses.freqs, common) & (typical >= _SKIRT * nearby)
     count = len(courses.values)
     if count < 2 or passed.sum() < 4:
-        return np.full(count, np.inf if count < 2 else 0.0)
+        return np.full(count, np.inf if count < 2 else 0.0), np.zeros(count)
     # In noise these are independent and of one size, whatever its spectrum and the filters.
     white = courses.coefficients[..., passed] / np.sqrt(common[passed], dtype="f4")
     by_frequency = np.einsum("kpf,kpf->kf", white, white)
@@ -50,7 +51,9 @@ def distinctness(courses: Courses, freedom: int) -> np.ndarray:
     flat = courses.values.reshape(count, -1)
     apart[np.abs(flat @ flat.T) > 0.5 * flat.shape[1]] = np.inf
     np.fill_diagonal(apart, np.inf)
-    return np.maximum(apart.min(axis=1), _not_gaussian(courses) / _SOUGHT) / np.sqrt(freedom)
+    apart = np.sort(apart, axis=1) / np.sqrt(freedom)
+    tails = _not_gaussian(courses) / _SOUGHT / np.sqrt(freedom)
+    return np.maximum(apart[:, 0], tails), apart[:, min(_FEW, count - 2)]
 
 
 def prominence(along_patterns: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -43,6 +43,7 @@ class Evidence:
     peak_frequency: np.ndarray  # of that peak (Hz); NaN if it is too low
     # The time course
     distinctness: np.ndarray  # from the component that is most like it
+    rarity: np.ndarray  # its distance from all but the three that are most like it
     prominence: np.ndarray  # over the baseline of an average; 0 in longer data
     regular: np.ndarray  # how steadily its sharp peaks come, from 0 to 1
     clocked: np.ndarray  # whether they come too exactly for a heart
@@ -81,7 +82,6 @@ def gather_evidence(
     spectra = Spectra.of(courses, recording.info["highpass"], recording.info["lowpass"])
     searched = min(problem.space.rank, _LEAST_FREEDOM, np.sqrt(recording.samples.n_samples / 2))
     timing = {
-        "distinctness": distinctness(courses, max(count, int(searched))),
         "hum": hum_share(courses, recording.info["line_freq"]),
         "slow": spectra.slow_share(),
         "rise": spectra.rise(),
@@ -89,6 +89,7 @@ def gather_evidence(
         "ecg": likeness("ecg", QRS_BAND),
     }
     timing["peak_frequency"], timing["rhythm"] = spectra.peaks()
+    timing["distinctness"], timing["rarity"] = distinctness(courses, max(count, int(searched)))
     timing["regular"], timing["clocked"] = beats(courses)
     timing["prominence"] = np.zeros(count)
     if (

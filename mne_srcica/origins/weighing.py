@@ -63,12 +63,14 @@ def _rhythmic(e: Evidence) -> np.ndarray:
 
 
 def _determined(e: Evidence) -> np.ndarray:
-    """Pure noise stays under 0.6. Two sources of one rhythm are alike, and real all the same."""
-    return _any(_above(e.distinctness, 0.75 - 0.12 * _rhythmic(e), 0.06), _response(e))
+    """Pure noise stays under 0.6. A few sources of one rhythm are alike, and real all the same."""
+    rhythmic = _rhythmic(e)
+    among_few = rhythmic * _above(e.rarity, 0.8, 0.05) * _above(e.fit, 0.9, 0.015)
+    return _any(_above(e.distinctness, 0.7 - 0.14 * rhythmic, 0.05), among_few, _response(e))
 
 
 def _response(e: Evidence) -> np.ndarray:
-    return _above(np.log(e.prominence + 1e-9), np.log(8), 0.25)
+    return _above(np.log(e.prominence + 1e-9), np.log(5), 0.25)
 
 
 def _pressed(e: Evidence) -> np.ndarray:
@@ -91,9 +93,14 @@ def _eye(e: Evidence) -> np.ndarray:
     slow = _above(e.slow, 0.45, 0.04) * _any(_determined(e), _above(e.slow, 0.65, 0.04))
     # A high-pass filter takes the slowness away, but not the field of both eyes moving as one.
     conjugate = _above(e.gaze, 0.93, 0.01) * _rivals(e.gaze, e.dipole, 3)
+    # The model of the eyes is rough, and a deep frontal dipole can beat it; no source is so slow.
+    blinking = _above(e.gaze, 0.85, 0.02) * _above(e.slow, 0.62, 0.03)
+    glancing = (
+        _above(e.eyes, 0.72, 0.025) * _above(e.slow, 0.85, 0.025) * _below(e.dipole, 0.985, 0.003)
+    )
     by_itself = (
-        _any(ocular * slow, conjugate)
-        * _below(e.rhythm, 0.65, 0.06)
+        _any(ocular * slow, conjugate, blinking * _determined(e), glancing * _determined(e))
+        * _below(e.rhythm, 0.55, 0.05)
         * _below(e.sensor, 0.97, 0.005)
     )
     # An EOG electrode picks up the brain too, through its reference above all.
@@ -101,7 +108,7 @@ def _eye(e: Evidence) -> np.ndarray:
 
 
 def _muscle(e: Evidence) -> np.ndarray:
-    rising = _above(e.rise, 0.12, 0.04)
+    rising = _above(e.rise, 0.25 - 0.13 * _determined(e), 0.04)
     # A level spectrum is also that of an amplifier's noise, in one sensor or in all.
     local = _above(e.sensor, 0.35, 0.05) * _below(e.sensor, 0.92, 0.015)
     level = _above(e.rise, -0.1, 0.05) * _below(e.slow, 0.42, 0.04) * local * _determined(e)
@@ -109,7 +116,8 @@ def _muscle(e: Evidence) -> np.ndarray:
         _below(e.fit, 0.94 + 0.03 * rising, 0.008),
         rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
     )
-    broad = _below(e.rhythm, 0.48 + 0.3 * rising, 0.06)
+    # A muscle's spectrum can have a hump, but not among the alpha rhythms.
+    broad = _below(e.rhythm, 0.48 + 0.3 * rising * ~(e.peak_frequency < 14), 0.06)
     return _any(rising, level) * outside * broad
 
 
@@ -122,7 +130,12 @@ def _channel(e: Evidence) -> np.ndarray:
 
 def _brain(e: Evidence) -> np.ndarray:
     """Ask less of the dipole if there is a rhythm, and more where artefacts look like sources."""
-    drifting = _above(e.slow, 0.7, 0.05) * _above(e.eyes, 0.7, 0.05)
-    least = 0.83 + 0.11 * _any(_pressed(e), drifting)
-    least += (0.62 - least) * _rhythmic(e)
-    return _above(e.fit, least, 0.02)
+    rhythmic = _rhythmic(e)
+    drifting = _above(e.slow, 0.65, 0.04) * _above(e.eyes, 0.75, 0.04)
+    least = 0.86 + 0.1 * _any(_pressed(e), drifting, _above(e.sensor, 0.6, 0.04))
+    least += (0.58 - least) * rhythmic
+    # A mirrored pair can mimic the eyes and the muscles around them, though never perfectly.
+    mimic = (
+        _above(e.eyes, 0.8, 0.025) * _rivals(e.eyes, e.dipole, 0.9) * _below(e.fit, 0.988, 0.003)
+    )
+    return _above(e.fit, least, 0.015) * (1 - mimic * (1 - rhythmic))
