@@ -56,21 +56,19 @@ def _assembled(folder: Path, count: int) -> None:
 
 
 def _long(folder: Path, count: int | None) -> SourceSpaceICA:
-    return SourceSpaceICA(n_components=count, random_state=0).fit(
-        mne.io.read_raw(folder / "long_raw.fif")
-    )
+    return whole_fit(mne.io.read_raw(folder / "long_raw.fif"), None, count)
 
 
 def _measured(task: Callable, *args: object) -> tuple[float, float, object]:
     mne.set_log_level("error")
-    start = time.perf_counter()
+    start = time.process_time()
     with threadpool_limits(1):
         result = task(*args)
     # getrusage would report the parent's peak too; this Linux counter starts anew at exec.
     peak = next(
         line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line
     )
-    return time.perf_counter() - start, int(peak.split()[1]) * 1024 / 1e9, result
+    return time.process_time() - start, int(peak.split()[1]) * 1024 / 1e9, result
 
 
 def _isolated(task: Callable, *args: object) -> tuple[float, float, object]:

@@ -29,17 +29,25 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _N_LOCATED = 4  # fit_dipole takes seconds for each
 
 
+def _clock() -> float:
+    """Return the processor time of this process and its finished children."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
 def seconds(works: Iterable[Callable[[], object]]) -> float:
-    """Return the median time of ``works``."""
+    """Return the median processor time of ``works``, which other jobs hardly change."""
     times = []
     for work in works:
-        start = time.perf_counter()
+        start = _clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(_clock() - start)
     return float(np.median(times))
 
 
-def whole_fit(raw: mne.io.BaseRaw, forward: mne.Forward, n_components: int) -> SourceSpaceICA:
+def whole_fit(
+    raw: mne.io.BaseRaw, forward: mne.Forward | None, n_components: int | None
+) -> SourceSpaceICA:
     """Fit, and get the maps, the dipoles and the brain sources."""
     model = SourceSpaceICA(forward, n_components, random_state=0).fit(raw)
     model.get_maps()

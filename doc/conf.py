@@ -1,5 +1,7 @@
 """Sphinx settings."""
 
+from pathlib import Path
+
 from mne_srcica import __version__
 
 project, author, release = "mne-srcica", "The mne-srcica developers", __version__
@@ -11,6 +13,7 @@ extensions = [
     "numpydoc",
     "sphinx_gallery.gen_gallery",
     "sphinx.ext.mathjax",
+    "matplotlib.sphinxext.plot_directive",
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
@@ -25,8 +28,11 @@ sphinx_gallery_conf = {
     "write_computation_times": False,
     "download_all_examples": False,
 }
+plot_html_show_source_link = plot_html_show_formats = False
+plot_formats = [("png", 120)]
+plot_working_directory = str(Path(__file__).parent)
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_sidebars: dict[str, list[str]] = {"index": [], "methods": [], "benchmarks": []}
+html_sidebars: dict[str, list[str]] = {"index": [], "methods": [], "benchmarks": [], "speed": []}
