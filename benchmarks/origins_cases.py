@@ -158,7 +158,7 @@ def real_meg() -> tuple[mne.io.BaseRaw, list[Truth]]:
     """Return 5 s of MEG, with the three blinks that its EOG shows, and its five heartbeats."""
     raw = mne.io.read_raw(common.data_folder() / "vectorview/sample_5s_raw.fif", preload=True)
     raw.filter(1, 40, picks="all", method="iir").apply_proj()
-    pulse = mne.preprocessing.find_ecg_events(raw, return_ecg=True)[3][0]
+    pulse = mne.preprocessing.find_ecg_events(raw, filter_length="2s", return_ecg=True)[3][0]
     return raw.copy().pick("meg", exclude="bads"), [
         Truth("Blink", "eye", raw.get_data("eog")[0], 0.7, (0, 8)),
         Truth("Heartbeat", "heart", pulse, 0.7, (8, 16)),
