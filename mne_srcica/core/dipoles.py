@@ -15,7 +15,7 @@ from .lead_field import (
     gram,
     gram_power,
     interpolate,
-    orthonormal,
+    spanning,
     unit_rows,
 )
 
@@ -119,7 +119,7 @@ def fit_pairs(
     if not len(left) or patterns.shape[1] < _PAIR_LEAST_DIMENSIONS:
         return Pairs(singles, singles, np.zeros(len(patterns), dtype=bool))
     ours, theirs = bases[left], bases[partners[left]]
-    added = orthonormal(theirs - theirs @ ours.swapaxes(1, 2) @ ours)
+    added = spanning(theirs - theirs @ ours.swapaxes(1, 2) @ ours)
     best = left[(scan(ours, patterns) + scan(added, patterns)).argmax(axis=0)]
 
     points = np.stack([best, partners[best]], axis=1)

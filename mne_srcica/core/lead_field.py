@@ -13,6 +13,8 @@ from .whitening import eigh_descending
 # A dipole direction whose field is this much weaker in power than the strongest is silent, as
 # the radial one is for MEG in a sphere. Forwards in float32 leave it at about 1e-14.
 SILENT = 1e-9
+_WELL_CONDITIONED = 1e7
+_MANY = 200  # matrices; for fewer, a call to LAPACK for each is faster than looping over entries
 _N_NEIGHBOURS = 57  # the five nearest shells of a cubic grid
 _N_FOR_QUADRATIC = 24
 _POWERS = np.array([p for p in product(range(4), repeat=3) if 0 < sum(p) <= 3])
@@ -139,8 +141,38 @@ def scaled_axes(grams: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray
     return vectors.swapaxes(-1, -2), np.where(audible, values, 1) ** power * audible
 
 
+def inverse_cholesky(matrices: np.ndarray) -> np.ndarray:
+    """Return the lower triangular ``T`` with ``T M Tᵀ = I``, for many small matrices at once.
+
+    Where a matrix is not positive definite, its result is not finite.
+    """
+    entries = np.ascontiguousarray(np.moveaxis(matrices, (-2, -1), (0, 1)))
+    result = np.zeros_like(entries)
+    with np.errstate(all="ignore"):
+        for row in range(len(entries)):
+            above = result[:row, :row]
+            factor = np.sum(above * entries[row, :row], axis=1)
+            result[row, row] = 1 / np.sqrt(entries[row, row] - np.sum(factor * factor, axis=0))
+            result[row, :row] = -result[row, row] * np.sum(factor[:, None] * above, axis=0)
+    return np.ascontiguousarray(np.moveaxis(result, (0, 1), (-2, -1)))
+
+
+def _whiteners(grams: np.ndarray) -> np.ndarray:
+    """Return some ``T`` for each ``LᵀL`` with ``TᵀT = (LᵀL)⁺``; silent directions get zero rows."""
+    result, doubtful = np.empty_like(grams), np.ones(grams.shape[:-2], bool)
+    if doubtful.size >= _MANY and grams.dtype == float:
+        result = inverse_cholesky(grams)
+        bound = np.einsum("...ii->...", grams) * np.einsum("...ij,...ij->...", result, result)
+        doubtful = ~(bound < _WELL_CONDITIONED)  # it is at least the condition number
+    axes, scales = scaled_axes(grams[doubtful], -0.5)
+    result[doubtful] = scales[..., None] * axes
+    return result
+
+
 def gram_power(grams: np.ndarray, power: float) -> np.ndarray:
     """Return a matrix power of each ``LᵀL``, without its silent directions."""
+    if power == -1:
+        return gram(_whiteners(grams).swapaxes(-1, -2))
     axes, scales = scaled_axes(grams, power)
     return axes.swapaxes(-1, -2) @ (scales[..., None] * axes)
 
@@ -149,6 +181,11 @@ def orthonormal(gain: np.ndarray) -> np.ndarray:
     """Return the left singular vectors of each ``L`` as rows; silent ones are zero."""
     axes, scales = scaled_axes(gram(gain), -0.5)
     return (scales[..., None] * axes) @ gain
+
+
+def spanning(gain: np.ndarray) -> np.ndarray:
+    """Return orthonormal rows that span each ``L``. It is faster than ``orthonormal``."""
+    return _whiteners(gram(gain)) @ gain
 
 
 def interpolate(coefficients: np.ndarray, offsets: np.ndarray) -> np.ndarray:
