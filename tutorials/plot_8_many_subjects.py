@@ -1,64 +1,82 @@
 """
-Where is the alpha rhythm in a whole group?
-===========================================
+Which hand moved?
+=================
 
-:func:`~mne_srcica.run_batch` analyses many files, and gathers their components in one table. It
-is the function behind ``mne-srcica run FILE... --out DIR``.
+Twelve people clenched their left or their right fist, 45 times each. Moving a hand should weaken
+the rhythms in the hand area on the opposite side of the brain. We test that in the group.
 """
 
 # %%
-# Run the study
-# -------------
-# Each file gets its electrode positions, a filter, a fit and its own result files. Add
-# ``n_jobs=4`` for four at a time, or ``scheduler=`` for a cluster. We skip the reports, which
-# take most of the time.
-
-import tempfile
-from pathlib import Path
+# Fit each person
+# ---------------
+# A person's three runs are fitted together, and the fit knows nothing of the conditions.
 
 import mne
-import pandas as pd
-from nilearn.plotting import plot_markers
+from scipy.stats import ttest_1samp
 
-from mne_srcica import read_estimator, run_batch, standardize_channels
+from mne_srcica import GroupSources, SourceSpaceICA, standardize_channels
 
-mne.set_log_level("warning")
-files = mne.datasets.eegbci.load_data([1, 2, 3], 2, update_path=False)  # eyes closed
-folder = tempfile.TemporaryDirectory()
-out = Path(folder.name)
-settings = {"n_components": 10, "n_init": 3, "report": False}
-result = run_batch(files, out, **settings)
-result.components.groupby("recording")["origin"].value_counts().unstack(fill_value=0)
-
-# %%
-# A file that fails is listed in ``result.failed``, and the others finish. A second call does only
-# what is missing or has changed.
-
-run_batch(files, out, **settings).recordings[["recording", "status"]]
+mne.set_log_level("error")
+models, epochs = {}, {}
+for subject in range(1, 13):
+    paths = mne.datasets.eegbci.load_data(subject, [3, 7, 11], update_path=False)
+    raw = mne.concatenate_raws([mne.io.read_raw(path, preload=True) for path in paths])
+    standardize_channels(raw).filter(1, 45)
+    raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
+    name = f"sub-{subject:02d}"
+    models[name] = SourceSpaceICA(random_state=0).fit(raw)
+    epochs[name] = mne.Epochs(raw, tmin=0, tmax=4, baseline=None, preload=True)
 
 # %%
-# Go back to each model
-# ---------------------
-# A saved model applies to its recording, so we can measure each component's alpha power.
+# Which sources do they share?
+# ----------------------------
+# The clusters hold the visual cortex and both hand areas. ``reproducibility`` says how often each
+# returns in a random half of the people.
 
-tables = []
-for file, name in result.recordings[["file", "recording"]].to_numpy():
-    model = read_estimator(out / f"{name}-srcica.h5")
-    raw = standardize_channels(mne.io.read_raw(file, preload=True)).filter(1, 45)
-    spectrum = model.get_sources(raw).compute_psd(picks="all")
-    alpha = spectrum.get_data("all", fmin=8, fmax=13).sum(axis=1)
-    tables.append(model.get_peaks().assign(alpha=alpha / spectrum.get_data("all").sum(axis=1)))
-folder.cleanup()
+group = GroupSources(random_state=0).fit(models)
+clusters = group.get_clusters()
+clusters.round(1)
 
 # %%
-# The sources that can be trusted, coloured by the share of their power that is alpha:
 
-group = pd.concat(tables).query("origin == 'brain' and stability > 0.7")
-display = plot_markers(
-    group["alpha"],
-    group[["mni_x", "mni_y", "mni_z"]].to_numpy(),
-    node_cmap="plasma_r",
-    node_vmin=0,
-    node_vmax=1,
-    title="Alpha's share of the power, in three people",
-)
+figure = group.plot_clusters()
+
+# %%
+# This is the cluster nearest to the right hand area, with its mu rhythm near 12 Hz. Its members'
+# scalp maps differ, since each person's cortex folds in its own way.
+
+offsets = clusters[["mni_x", "mni_y", "mni_z"]] - (38, -22, 54)
+figure = group.plot_cluster((offsets**2).sum(axis=1).idxmin())
+
+# %%
+# Moving against resting
+# ----------------------
+# Not everyone has a member in each cluster, so a comparison uses all the sources, each weighted by
+# where it probably lies. Moving either hand lowers the power on both sides.
+
+band = {"fmin": 8, "fmax": 28, "tmin": 0.5, "tmax": 3.5}
+figure = group.compare(epochs, ["left", "right"], "rest", **band).plot()
+
+# %%
+# Left against right
+# ------------------
+# The power falls most in the right central cortex.
+
+result = group.compare(epochs, "left", "right", **band)
+result.regions.sort_values("effect").head().round(2)
+
+# %%
+# That ``p`` is corrected for the whole cortex, which asks much of twelve people. But we named the
+# place before we saw the data, so we may test each person's value there.
+
+test = ttest_1samp(result.values["Precentral_R"], 0)
+print(f"t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.3f}")
+figure = result.plot_region("Precentral_R")
+
+# %%
+# So the side on which the power falls tells which hand moved. :ref:`group` shows the same study in
+# two commands.
+
+figure = result.plot()
+
+# sphinx_gallery_thumbnail_number = 3

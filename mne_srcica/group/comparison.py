@@ -22,14 +22,25 @@ ALPHA = 0.05
 
 @dataclass(frozen=True)
 class Maps:
-    """Statistics as (places and then regions, frequencies, times), with each row's support."""
+    """Statistics as (places and then regions, frequencies, times), with each row's support.
+
+    ``cover`` says how dense the group's sources are at each place.
+    """
 
     effect: np.ndarray
     t: np.ndarray
     p: np.ndarray
     support: np.ndarray
     tested: np.ndarray
+    cover: np.ndarray
     times: np.ndarray
+
+    @cached_property
+    def faded(self) -> np.ndarray:
+        """The places' effect: whole at its peak, and faded where sources are sparser than there."""
+        effect = self.effect[: len(self.cover)]
+        peak = np.argmax(np.abs(effect).max(axis=(1, 2)) * self.cover)
+        return effect * (self.cover / np.maximum(self.cover, self.cover[peak] or 1))[:, None, None]
 
 
 class GroupComparison:
@@ -40,6 +51,7 @@ class GroupComparison:
     effect, t, p : mne.SourceEstimate
         On fsaverage. ``p`` is two-sided, and corrected for all places, regions, times and
         frequencies. A place with too little support has an effect and a t of 0, and a p of 1.
+        Away from its peak, ``effect`` fades where the group's sources are sparser than there.
         For ``measure="tfr"``, each is a dict of frequency to source estimate.
     n_subjects : mne.SourceEstimate
         The number of people with a brain source within 20 mm of each place.
@@ -69,7 +81,7 @@ class GroupComparison:
     ) -> None:
         self._design, self._maps, self._names, self._regions = design, maps, names, regions
         self.subjects, self.left_out, self.n_permutations = subjects, left_out, n_permutations
-        self.effect, self.t, self.p = map(self._estimates, (maps.effect, maps.t, maps.p))
+        self.effect, self.t, self.p = map(self._estimates, (maps.faded, maps.t, maps.p))
         self.n_subjects = template_cortex().make_stc(maps.support[: len(names), None].astype(float))
         axes = {"region": regions} | {key: x for key, x in self._axes.items() if x is not None}
         columns = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
@@ -136,12 +148,11 @@ class GroupComparison:
         -------
         peaks : pandas.DataFrame
             A row each for the lowest and the highest ``effect`` and ``t``, with its place in MNI
-            (mm), its region, and the columns of ``regions``.
+            (mm), its region, and the columns of ``regions``. The effect is not faded.
         """
         places, positions = np.flatnonzero(self._tested), template_cortex().positions
         rows = {}
-        for key in ("effect", "t"):
-            values = getattr(self._maps, key)[places]
+        for key, values in (("effect", self._maps.faded[places]), ("t", self._maps.t[places])):
             for end, index in (("lowest", values.argmin()), ("highest", values.argmax())):
                 row, freq, time = map(int, np.unravel_index(index, values.shape))
                 where = dict(zip(MNI, positions[places[row]], strict=True))
@@ -204,7 +215,7 @@ class GroupComparison:
             f"{len(self.subjects)} people. {marked} p < {alpha:g}. "
             "Grey: too few people have a source nearby.",
         )
-        values = self._maps.t[cell] if kind == "t" else scale * self._maps.effect[cell]
+        values = self._maps.t[cell] if kind == "t" else scale * self._maps.faded[cell]
         return plot_effect(values, self._tested, significant, limit, texts, axes, show)
 
     def _cell(self, freq: float | None, time: float | None) -> tuple[int, int]:

@@ -201,10 +201,9 @@ class Contrast:
             in_family = values[:, tested[rows]].reshape(len(people), -1)
             largest = np.maximum(largest, ways.largest(in_family))
         cover = np.sum([x.spread.cover for x in people], axis=0)
-        effect[:n_places] *= cover[:, None] / cover.max()
         p = np.where(tested[:, None], corrected_p(t, largest), 1.0)
         shape = (len(tested), -1, len(times))
-        maps = Maps(*(x.reshape(shape) for x in (effect, t, p)), support, tested, times)
+        maps = Maps(*(x.reshape(shape) for x in (effect, t, p)), support, tested, cover, times)
         return GroupComparison(
             self.design,
             maps,

@@ -92,8 +92,8 @@ def _test(result: GroupComparison) -> list[str]:
         "at each place, a person's value is the mean over their components, weighted by the "
         "posterior probability of each one's position, widened by a Gaussian with a standard "
         f"deviation of {design.smoothing:g} mm. Far from their components, it tends to "
-        f"{'their mean' if design.is_level else 'zero'}. The map of the effect fades with the "
-        f"density of the group's components. Regions were those of {named}.",
+        f"{'their mean' if design.is_level else 'zero'}. The map of the effect fades where the "
+        f"group's components are sparser than at its peak. Regions were those of {named}.",
         f"{design.title} was tested across {count} people with {test}, wherever at least "
         f"{least_support(count)} of them had a source within {SUPPORT_DISTANCE:g} mm.",
         f"Two-sided p-values were corrected for all {family} by the largest absolute t in "

@@ -1,0 +1,173 @@
+"""``mne-srcica group``, on the planted study's files and on real clinical ones."""
+
+import re
+import shutil
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+from mne_srcica import read_estimator, run_batch
+from mne_srcica.batch import group as batch
+from mne_srcica.cli import main
+from tests.group import study
+from tests.group.study import AGES, BAND, PEOPLE, PLACES
+from tests.support import MNI, cap_forward, data_file
+
+SIX = PEOPLE[:6]
+HANDS = ["--conditions", "left", "right", "--band", "8", "25", "--window", "0.2", "1.8"]
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    """Six people's files and a broken one in ``data``, with their results in ``results``."""
+    root = tmp_path_factory.mktemp("study")
+    (root / "data").mkdir()
+    for person in SIX:
+        study.raws()[person].save(root / f"data/{person}_raw.fif")
+    (root / "data/sub-09_raw.fif").write_bytes(b"cut short")
+    cap_forward().save(root / "cap-fwd.fif")
+    fit(root)
+    return root
+
+
+def fit(root, files="*.fif"):
+    options = {"forward": root / "cap-fwd.fif", "n_components": 6, "n_init": 1, "report": False}
+    run_batch(root / "data" / files, root / "results", **options)
+
+
+@pytest.fixture(scope="module")
+def written(root):
+    assert main(["group", str(root / "results"), *HANDS, "--quiet"]) == 0
+    return root / "results/group"
+
+
+@pytest.fixture
+def analysed(monkeypatch):
+    """Run the command without writing its files, which is slow, and return its comparison."""
+    results = []
+    monkeypatch.setattr(batch, "write_group", lambda group, result, *_: results.append(result))
+
+    def analyse(folder, *options):
+        assert main(["group", str(folder), *map(str, options), "--quiet"]) == 0
+        return results[-1]
+
+    return analyse
+
+
+def values_in(folder):
+    return pd.read_csv(folder / "values.csv", index_col="subject")
+
+
+def test_the_files_hold_the_planted_effect(written):
+    peak = pd.read_csv(written / "peaks.csv", index_col="peak").loc["lowest effect"]
+    assert np.linalg.norm(peak[MNI].to_numpy(float) - PLACES["hand"]) < 12
+    assert peak["p"] < 0.05
+    effect = mne.read_source_estimate(written / "group-maps/effect")
+    assert effect.data.min() == pytest.approx(peak["effect"], rel=1e-3)
+    clusters = pd.read_csv(written / "clusters.csv")
+    assert clusters["n_subjects"].tolist() == [len(SIX)] * len(PLACES)
+
+
+def test_the_saved_group_gives_the_commands_values(written):
+    group = read_estimator(written / "group-srcica.h5")
+    result = group.compare({f"{p}_raw": study.epochs()[p] for p in SIX}, "left", "right", **BAND)
+    np.testing.assert_allclose(result.values, values_in(written), atol=0.1)  # but for the filter
+
+
+def test_the_report_has_its_methods_and_names_what_failed(written):
+    page = (written / "group-report.html").read_text("utf-8")
+    assert "Left out sub-09_raw. Its run failed" in page
+    assert "tested across 6 people" in page
+    assert "in 32 changes of the people" in page
+    assert str(written.parents[1]) not in page
+
+
+def test_the_manual_lists_every_option_and_file(written, capsys):
+    with pytest.raises(SystemExit):
+        main(["group", "--help"])
+    options = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)) - {"--help"}
+    manual = (Path(__file__).parents[2] / "doc/group.rst").read_text("utf-8")
+    assert options | {path.name for path in written.iterdir()} <= set(re.split(r"[`/\s]", manual))
+
+
+def test_clusters_alone_set_an_earlier_comparison_aside(root, written, tmp_path):
+    out = shutil.copytree(written, tmp_path / "group")
+    assert main(["group", str(root / "results"), "--out", str(out), "--quiet"]) == 0
+    assert (out / "clusters.csv").read_bytes() == (written / "clusters.csv").read_bytes()
+    assert not (out / "regions.csv").exists()
+    (earlier,) = out.glob("previous/*/regions.csv")
+    assert earlier.read_bytes() == (written / "regions.csv").read_bytes()
+
+
+def test_a_cluster_of_workers_gives_the_serial_values(root, written, analysed):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, **options) as cluster:
+        result = analysed(root / "results", *HANDS, "--scheduler", cluster.scheduler_address)
+    np.testing.assert_allclose(result.values, values_in(written), atol=1e-4)
+
+
+def test_what_is_missing_or_lacks_a_condition_is_named(root, written, analysed, tmp_path, capsys):
+    moved = shutil.copytree(root, tmp_path / "moved", ignore=shutil.ignore_patterns("group"))
+    raw = study.raws()["sub-07"].copy()
+    raw.annotations.rename({"move/right": "pause"})
+    raw.save(moved / "data/sub-07_raw.fif")
+    study.raws()["sub-08"].save(moved / "data/sub-08_raw.fif")
+    fit(moved, "sub-0[78]*")
+    (moved / "data/sub-08_raw.fif").rename(tmp_path / "sub-08_raw.fif")
+    (moved / "results/sub-01_raw-srcica.h5").unlink()
+    result = analysed(moved / "results", *HANDS)
+    np.testing.assert_allclose(result.values, values_in(written)[1:], atol=1e-4)
+    said = capsys.readouterr().err
+    assert "Left out sub-01_raw. Its model is missing" in said
+    assert "Left out sub-07_raw. It has no usable trial of the condition 'right'" in said
+    assert re.search("Left out sub-08_raw. .* is no longer at", said)
+    assert "08" in analysed(moved / "results", *HANDS, "--data", tmp_path).values.index
+
+
+def test_groups_come_from_a_spreadsheet(root, analysed, tmp_path):
+    rows = ["participant_id;Age", *(f"{person};{age}" for person, age in AGES.items())]
+    (table := tmp_path / "people.csv").write_text("\r\n".join(rows), "utf-8-sig")
+    options = ["--participants", table, "--group-by", "age", "--band", 8, 13]
+    result = analysed(root / "results", *options, "--groups", "young", "old")
+    assert result.subjects["group"].tolist() == [AGES[person] for person in SIX]
+    assert result.regions.loc["Occipital_Sup_L", "effect"] == pytest.approx(-6, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--conditions left right", "Power needs a band"),
+        ("--band 8 13", "Say what to compare"),
+        ("--conditions a b c --band 8 13", "Compare two --conditions"),
+        ("--conditions left rigth --band 8 13", "'rigth' .it has move/left, move/right"),
+        ("--recordings task rest --band 8 13", "No recording is 'task'"),
+        ("--group-by age --band 8 13", "Give it with --participants"),
+        ("--groups old young --band 8 13", "with --group-by"),
+    ],
+)
+def test_bad_options_are_refused_and_nothing_is_written(root, options, message, tmp_path, capsys):
+    assert main(["group", str(root / "results"), *options.split(), "--out", str(tmp_path)]) == 2
+    assert re.search(message, capsys.readouterr().err)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_without_results_is_refused(root, capsys):
+    assert main(["group", str(root / "data")]) == 2
+    assert "holds no models" in capsys.readouterr().err
+
+
+@pytest.mark.real_data
+def test_arithmetic_lowers_alpha_at_the_back_of_the_head(tmp_path):
+    common = ["--out", str(tmp_path), "--quiet"]
+    assert main(["run", str(data_file("eegmat")), "--no-report", "--n-init", "1", *common]) == 0
+    options = ["--recordings", "2", "1", "--labels", "arithmetic", "rest", "--band", "8", "13"]
+    assert main(["group", str(tmp_path), *options, *common]) == 0
+    assert pd.read_csv(tmp_path / "subjects.csv")["n_recordings"].tolist() == [2] * 6
+    peak = pd.read_csv(tmp_path / "peaks.csv", index_col="peak").loc["lowest effect"]
+    assert peak["mni_y"] < -60
+    assert peak["effect"] < -1.5
+    assert peak["t"] < -2
