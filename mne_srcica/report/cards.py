@@ -16,10 +16,7 @@ from .scalp_maps import scalp_figures
 from .sensors import Sensors
 from .tables import table
 
-_HELP = (
-    "Choose a row or a marker; the arrow keys move between rows. Click a title to sort. A region "
-    "is only the most likely one: read it with its probability and the radius."
-)
+_HELP = "A region is only the most likely one: read it with its probability and the radius."
 
 
 def first_screen(
@@ -42,7 +39,9 @@ def first_screen(
             words={index: _words(row) for index, row in sources.iterrows()},
             hint="Filter, as in: left occipital alpha",
         )
-        overview += [places.overview(), short, page.paragraph(_HELP, is_help=True)]
+        overview += [places.overview(), short]
+        if sources["region_percent"].notna().any():
+            overview.append(page.paragraph(_HELP, is_help=True))
     else:
         overview.append(page.paragraph(_why_none(model)))
     if len(others):

@@ -81,7 +81,7 @@ def _separation(model: Any) -> Iterator[str]:
     if unused:
         yield f"Bad sensors ({', '.join(unused)}) were found automatically and left out."
     if bridged := reasons.count("bridged"):
-        yield f"Bridges joined {bridged} electrodes; those that shared a signal counted as one."
+        yield f"{bridged} electrodes were bridged; those that shared a signal counted as one."
     if isinstance(model, ICACorticalMapper) and len(model.rejected_patterns_):
         dropped = counted(len(model.rejected_patterns_), "component")
         yield f"A first pass had served to drop {dropped} of outlying kurtosis."
@@ -114,7 +114,7 @@ def _head_model(model: Any) -> Iterator[str]:
         )
     yield f"Lead fields came from {source}, at {len(head.positions):,} {head.src.kind} points."
     if registration is not None and registration.basis != "other":
-        yield f"They were computed in {registration.description}."
+        yield f"The head model was {registration.description}."
 
 
 def _maps(model: Any) -> Iterator[str]:

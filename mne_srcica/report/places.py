@@ -86,15 +86,16 @@ class Places:
         legend = {band: colour for band, (_, colour) in BANDS.items() if band in found}
         legend |= {"no peak": NO_PEAK} if legend and None in found else {}
         brain = "the template" if self.findings.in_mni else "the source space, in the head frame"
-        ring = " The ring is the 95 % radius." * bool(sources["radius"].notna().any())
+        ring = " Ring: the 95 % radius." * bool(sources["radius"].notna().any())
         below = " The cerebellum is not drawn." * bool(
             sources["region"].astype(str).str.match("Cerebel|Vermis").any()
         )
+        hollow = " Hollow: the mirror." * bool(sources["bilateral"].any())
         return brain_figure(
             meshes.BRAIN,
             f"{self.findings.headline} on the brain; the table lists them",
             markers,
-            caption=f"Seen through {brain}.{ring}{below}",
+            caption=f"Seen through {brain}.{ring}{hollow}{below}",
             legend=legend,
         )
 

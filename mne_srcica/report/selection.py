@@ -13,6 +13,7 @@ from ..estimators.shared.located import LocatedComponents
 from . import page
 from .findings import Findings, counted
 from .methods_text import selection_text
+from .provenance import cited_in
 from .tables import Column, table
 
 _SECTION = "Region selection"
@@ -45,7 +46,8 @@ def add_default_selection(report: mne.Report, model: LocatedComponents, findings
         verbose="error",
     ).fit(model)
     regions = page.folded(_headline(selector), _table(selector))
-    page.add_section(report, _SECTION, page.paragraph(selection_text(selector)), regions)
+    text = selection_text(selector)  # it is no part of the methods, so it brings its references
+    page.add_section(report, _SECTION, page.paragraph(text), page.items(cited_in(text)), regions)
 
 
 def add_selection(
