@@ -71,7 +71,7 @@ def to_montage(
     cap = np.array(list(points.values()))
     if len(cap) >= _FEWEST and not np.ptp(cap, axis=0).all():
         raise ValueError("its electrodes lie in one plane, as in a drawing of a cap")
-    cap = (scale := _metres_per_unit(cap)) * cap
+    cap = (scale := metres_per_unit(cap)) * cap
     points = dict(zip(points, cap, strict=True))
 
     system = str(coordsystem.get("EEGCoordinateSystem", ""))
@@ -128,7 +128,8 @@ def _landmarks(named: dict[str, Any]) -> np.ndarray:
         return np.zeros((0, 3))
 
 
-def _metres_per_unit(cap: np.ndarray) -> float:
+def metres_per_unit(cap: np.ndarray) -> float:
+    """Return the unit in which these points have the size of a head."""
     radii = np.linalg.norm(cap, axis=1)
     if np.allclose(radii, 1, atol=0.02):
         return _HEAD_RADIUS

@@ -30,6 +30,7 @@ _HARMLESS = (
     r"(Limited|Omitted) \d+ annotation",
     "At least one epoch has multiple events",
     "Not setting positions? of",
+    "Estimated head radius",
     ".*Could not parse meas date",
 )
 

@@ -18,6 +18,11 @@ _SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max", "sd", "
 # Rows that a digitiser may repeat, of which the first counts.
 _LANDMARK = re.compile(r"nas(ion)?|nz|[lr]pa|left|right|fid.*", re.I)
 _NO_ELECTRODE = re.compile(r"hsp?|head.?shape|extra|hpi|scalp", re.I)
+_ANGLES = (
+    ("besa", ("theta", "phi")),
+    ("spherical", ("sphtheta", "sphphi")),
+    ("polar", ("theta", "radius")),
+)
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF, 0x1A, 0])
 
 
@@ -50,11 +55,10 @@ def read_table(text: str) -> Table:
     Titles, comments and units may stand above the rows, and notes below them. Among the rows,
     anything else is an error.
     """
-    text = normalize("NFKC", text).translate(_DASHES | _INVISIBLE)  # plain spaces and digits
-    text = re.sub(r"(?<=\d)[ \t]+(#|%|//) .*", "", text)  # a comment after a row
-    lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
-    splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]
-    rows = max(splits, key=lambda rows: sum(map(_could_be_position, rows)))
+    lines, rows = _cells(text, 3)
+    if [_axis(row[0]) for row in rows[-3:]] == ["x", "y", "z"] and len(rows) > 3:
+        columns_of = zip(*rows[-4:], strict=False)  # it has a column for each electrode
+        lines, rows = _cells("\n".join(map("\t".join, columns_of)), 3)
     header = next((k for k, row in enumerate(rows) if _axes(row)), -1)
     titles = [cell.lower() for cell in rows[header]] if header >= 0 else []
     body = [
@@ -94,12 +98,68 @@ def read_table(text: str) -> Table:
     return Table(positions, titles)
 
 
+def read_angles(text: str, untitled: bool) -> dict[str, np.ndarray]:
+    """Return the unit vectors of a table of angles, or nothing if it is another table.
+
+    The titles tell BESA's and Brain Products' theta and phi from EEGLAB's two kinds. ``untitled``
+    takes rows of a name and two numbers for theta and phi too.
+    """
+    lines, rows = _cells(text, 2)
+    if any(map(_axes, rows)):
+        return {}
+    header = next((k for k, row in enumerate(rows) if _angle_columns(row)), -1)
+    kind, columns = next(filter(None, map(_angle_columns, rows)), ("besa", [1, 2]))
+    widths = [len(row) for row in rows if _could_be_position(row, 2)]
+    if not widths or (header < 0 and not (untitled and mode(widths) == 3)):
+        return {}
+    body = rows[header + 1 :]
+    first = next((row for row in body if _could_be_position(row, 2)), [])
+    if header >= 0 and len(first) == len(rows[header]) + 1:  # no title for the names
+        columns = [column + 1 for column in columns]
+    name = next((k for k, cell in enumerate(first) if cell and _number(cell) is None), 0)
+    angles: dict[str, list[float | None]] = {}
+    for line, row in zip(lines[header + 1 :], body, strict=True):
+        label, *cells = ([*row, *[""] * len(first), "", ""][k] for k in (name, *columns))
+        numbers = [_number(cell) for cell in cells]
+        is_absent = any(cell.lower() in _MISSING for cell in cells) or not any(map(_is_number, row))
+        if is_absent or line.lstrip(' "').startswith(_COMMENTS) or (None in numbers and not angles):
+            continue
+        if None in numbers or not label or label in angles or any(row[len(first) :]):
+            raise ValueError(f"the row {line.strip()!r} is not a new name and two angles")
+        angles[label] = numbers
+    one, two = np.radians(np.array(list(angles.values()), float).reshape(-1, 2).T)
+    down, around = {
+        "besa": (one, two),  # from the vertex; from the right ear towards the nose
+        "spherical": (np.pi / 2 - two, np.pi / 2 + one),  # from the nose to the left; upwards
+        "polar": (180 * two, np.pi / 2 - one),  # from the nose to the right; 0.5 at the ears
+    }[kind]
+    points = np.c_[np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), np.cos(down)]
+    return dict(zip(angles, points, strict=True))
+
+
+def _angle_columns(row: list[str]) -> tuple[str, list[int]] | None:
+    words = ["".join(re.findall(r"sph|theta|phi|radius|besa", cell.lower())) for cell in row]
+    for kind, wanted in _ANGLES:
+        if set(wanted) <= set(words):
+            return kind, [words.index(word) for word in wanted]
+    return None
+
+
+def _cells(text: str, n_numbers: int) -> tuple[list[str], list[list[str]]]:
+    """Return the lines, and their cells by the separator that gives most rows their numbers."""
+    text = normalize("NFKC", text).translate(_DASHES | _INVISIBLE)  # plain spaces and digits
+    text = re.sub(r"(?<=\d)[ \t]+(#|%|//) .*", "", text)  # a comment after a row
+    lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
+    splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]
+    return lines, max(splits, key=lambda rows: sum(_could_be_position(r, n_numbers) for r in rows))
+
+
 def _split(line: str, mark: str) -> list[str]:
     if mark == " ":
         line = " ".join(line.split())
     cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-    # A spreadsheet keeps a cell as text with a leading ' or as ="text".
-    return [re.sub(r'^="(.*)"$', r"\1", cell.strip()).strip("' ") for cell in cells]
+    # A spreadsheet keeps a cell as text with a leading ' or as ="text". A last ' alone is a prime.
+    return [re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", cell.strip()).strip() for cell in cells]
 
 
 def _number(cell: str) -> float | None:
@@ -111,8 +171,17 @@ def _number(cell: str) -> float | None:
     return number if np.isfinite(number) else None
 
 
-def _could_be_position(row: list[str]) -> bool:
-    return len(row) > 3 and sum(_number(cell) is not None for cell in row) >= 3
+def _is_number(cell: str) -> bool:
+    return _number(cell) is not None
+
+
+def _could_be_position(row: list[str], n_numbers: int = 3) -> bool:
+    return len(row) > n_numbers and sum(map(_is_number, row)) >= n_numbers
+
+
+def _axis(cell: str) -> str:
+    """Return a title without its unit."""
+    return re.sub(r"\W+([cm]?m\W*)?$", "", cell.lower())
 
 
 def _axes(row: list[str]) -> list[int]:

@@ -170,6 +170,14 @@ def test_a_data_file_points_to_its_header(tmp_path):
         read_file(tmp_path / "a.eeg")
 
 
+def test_a_bad_span_that_was_exported_as_a_comment(tmp_path):
+    writers.brainvision(tmp_path / "a.vhdr", NAMES, [stretch(0, seconds=5)])
+    with (tmp_path / "marks.vmrk").open("a") as file:
+        file.write("Mk3=Comment,BAD_move,201,400,0\nMk4=Comment,badminton,801,100,0\n")
+    parts = fitted_stretches(prepare(tmp_path / "a.vhdr", Settings())[0])
+    assert [part.shape[1] for part in parts] == [200, 400]
+
+
 def test_a_microphone_does_not_set_the_rate_of_the_eeg(tmp_path):
     rows = zip(NAMES, stretch(0, seconds=5), strict=True)
     signals = [edfio.EdfSignal(x, SFREQ, label=name, physical_dimension="uV") for name, x in rows]

@@ -1,6 +1,7 @@
 import json
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -165,6 +166,70 @@ def test_angles_with_commas(tmp_path):
     np.testing.assert_allclose(
         found, 0.095 * np.array([[0, 0, 1], [-1, 0, 0], [0, 1, 0]]), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("name", ["biosemi64.txt", "easycap-M10.txt", "colin27_primed.elc"])
+def test_the_files_of_mne_are_read_as_it_reads_them(name):
+    path = Path(mne.__file__).parent / "channels/data/montages" / name
+    ours = read_montage(path).get_positions()
+    theirs = mne.channels.read_custom_montage(path, None if ".elc" in name else 0.095)
+    for site, point in theirs.get_positions()["ch_pos"].items():
+        np.testing.assert_allclose(ours["ch_pos"][site], point, atol=1e-6)
+    assert (ours["lpa"] is None) == (theirs.get_positions()["lpa"] is None)
+
+
+ANGLES = {
+    "under a title": "Cap 3\nsep=;\nName;Theta;Phi\n;deg;deg\nCz;0;0\nC3;-45,5;0\nFz;45,5;90\nM1;;",
+    "with a radius first": "Site Radius Theta Phi\nCz 1 0 0\nC3 1 \u221245.5 0\nFz 1 45.5 90",
+    "without titles": "Cz 0 0\nC3 -45.5 0\nFz 45.5 90",
+    "spherical": "n,labels,sph_theta,sph_phi\n1,Cz,0,90\n2,C3,90,44.5\n3,Fz,0,44.5",
+    "polar": "labels,theta,radius\nCz,0,0\nC3,-90,0.252778\nFz,0,0.252778",
+}
+
+
+@pytest.mark.parametrize("form", ANGLES)
+def test_angles_in_each_convention(form, tmp_path):
+    (path := tmp_path / "cap.txt").write_text(ANGLES[form], "utf-8")
+    found = read_montage(path).get_positions()["ch_pos"]
+    out, up = np.sin(np.radians(45.5)), np.cos(np.radians(45.5))
+    assert list(found) == ["Cz", "C3", "Fz"]
+    wanted = 0.095 * np.array([[0, 0, 1], [-out, 0, up], [0, out, up]])
+    np.testing.assert_allclose(list(found.values()), wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "form", ["named.elc", "listed.elc", "shape.pos", "metres.hpts", "wide.csv"]
+)
+def test_digitisers_files_with_other_units_and_further_points(form, tmp_path):
+    cap, marks = measured()
+    marks = dict(zip(("Nasion", "LPA", "RPA"), marks.values(), strict=True))
+    points = {name: 100 * nose_along_x(x) for name, x in (cap | marks).items()}
+    xyz = {name: "\t".join(map(str, x)) for name, x in points.items()}
+    asa = "UnitPosition\tcm\nPositions \n{}\nLabels\n{}\nNumberHeadShapePoints= 1\n1 2 3"
+    lines = {
+        "named.elc": [asa.format("\n".join(f"{n} :\t{x}" for n, x in xyz.items()), " ".join(xyz))],
+        "listed.elc": [asa.format("\n".join(xyz.values()), "\n".join(xyz))],
+        "shape.pos": [
+            str(len(cap)),
+            *(f"{k + 1}\t{name}\t{xyz[name]}" for k, name in enumerate(cap)),
+            *(f"{len(cap) + k}\t\t1.0\t2.0\t9.0" for k in range(1, 200)),
+            *(f"{name}\t{xyz[name]}" for name in marks),
+            "HPI-N\t9.0\t0.0\t1.0",
+        ],
+        "metres.hpts": [
+            *(
+                f"cardinal {k} {x} {y} {z}"
+                for k, (x, y, z) in zip("213", marks.values(), strict=True)
+            ),
+            *(f"eeg {name} {x} {y} {z}" for name, (x, y, z) in cap.items()),
+        ],
+        "wide.csv": [
+            ",".join(["", *points]),
+            *(",".join([a, *(str(x[k]) for x in points.values())]) for k, a in enumerate("XYZ")),
+        ],
+    }[form]
+    (path := tmp_path / form).write_text("\n".join(lines))
+    np.testing.assert_allclose(positions(placed(path)), list(cap.values()), atol=1e-6)
 
 
 def test_landmarks_that_would_turn_the_head_over_are_not_used(tmp_path):

@@ -1,6 +1,7 @@
 """The reader for each kind of file."""
 
 import mmap
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from .xdf import read_xdf
 
 _LOWER_CASE_ONLY = (".set", ".vhdr", ".mff")  # MNE refuses these in capitals
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_BAD_COMMENT = re.compile(r"Comment/(BAD(?![A-Za-z])|[Bb]ad(_|$| Interval))")
 
 
 def read_any(path: Path) -> Instance:
@@ -64,6 +66,14 @@ def _read_fif(path: Path) -> Instance:
     labels = {f"{k + 1}/{evoked.comment}": k + 1 for k, evoked in enumerate(averages)}
     events = np.array([(k * data.shape[2], 0, k) for k in labels.values()])
     return mne.EpochsArray(data, first.info, events, first.tmin, labels)
+
+
+def _read_brainvision(path: Path) -> Instance:
+    raw = mne.io.read_raw(path)
+    # MNE exports a bad span as a comment, and would read it back as an ordinary event.
+    texts = {text for text in raw.annotations.description if _BAD_COMMENT.match(text)}
+    raw.annotations.rename({text: text.removeprefix("Comment/") for text in texts})
+    return raw
 
 
 def _read_eeglab(path: Path) -> Instance:
@@ -143,6 +153,7 @@ _READERS: dict[str, Callable[[Path], Instance]] = {
     ".fif": _read_fif,
     ".edf": read_edf,
     ".bdf": read_edf,
+    ".vhdr": _read_brainvision,
     ".set": _read_eeglab,
     ".cnt": _read_cnt,
     ".raw": _read_egi_or_kit,
