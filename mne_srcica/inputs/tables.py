@@ -122,8 +122,10 @@ def read_angles(text: str, untitled: bool) -> dict[str, np.ndarray]:
         label, *cells = ([*row, *[""] * len(first), "", ""][k] for k in (name, *columns))
         numbers = [_number(cell) for cell in cells]
         is_absent = any(cell.lower() in _MISSING for cell in cells) or not any(map(_is_number, row))
-        if is_absent or line.lstrip(' "').startswith(_COMMENTS) or (None in numbers and not angles):
+        if is_absent or line.lstrip(' "').startswith(_COMMENTS) or label.lower() in _SUMMARIES:
             continue
+        if header < 0 and None in numbers and not angles:
+            continue  # a title
         if None in numbers or not label or label in angles or any(row[len(first) :]):
             raise ValueError(f"the row {line.strip()!r} is not a new name and two angles")
         angles[label] = numbers

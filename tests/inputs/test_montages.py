@@ -183,7 +183,7 @@ ANGLES = {
     "with a radius first": "Site Radius Theta Phi\nCz 1 0 0\nC3 1 \u221245.5 0\nFz 1 45.5 90",
     "without titles": "Cz 0 0\nC3 -45.5 0\nFz 45.5 90",
     "spherical": "n,labels,sph_theta,sph_phi\n1,Cz,0,90\n2,C3,90,44.5\n3,Fz,0,44.5",
-    "polar": "labels,theta,radius\nCz,0,0\nC3,-90,0.252778\nFz,0,0.252778",
+    "polar": "labels,theta,radius\nCz,0,0\nC3,-90,0.252778\nFz,0,0.252778\nTotal,-90,0.5",
 }
 
 
