@@ -14,12 +14,13 @@ from .layouts import is_sphere, match_layout
 UNPLACED, SKULL = "unplaced_template", "skull_conductivity"
 
 # For each basis, its description and the error of a position (SD in mm along x, y and z) that
-# is common to a recording's sources, and that no pattern can show.
+# is common to a recording's sources, and that no pattern can show. Height is the least
+# sure, since neither the scalp nor the ears fix how the brain is pitched.
 _BASES = {
-    "names": ("the template, with the electrodes at their standard sites", (4.5, 6.0, 6.5)),
-    "digitised": ("the template, scaled to the digitised head", (4.0, 5.0, 6.0)),
-    "shape": ("the template, scaled to digitised points with no landmarks", (4.5, 7.0, 7.0)),
-    "landmarks": ("the template, scaled to the nasion and the ears", (5.5, 8.0, 9.0)),
+    "names": ("the template, with the electrodes at their standard sites", (6.0, 7.5, 10.3)),
+    "digitised": ("the template, scaled to the digitised head", (5.5, 6.5, 10.2)),
+    "shape": ("the template, scaled to digitised points with no landmarks", (6.0, 8.0, 10.5)),
+    "landmarks": ("the template, scaled to the nasion and the ears", (6.5, 9.0, 11.0)),
     "none": ("the template, at a guessed place among the sensors", (12.0, 15.0, 15.0)),
     "own": ("the subject's own head", (2.5, 2.5, 2.5)),
     "own, names": ("the subject's own head, with electrodes that were not digitised", (4, 5, 5)),

@@ -11,17 +11,17 @@ from functools import cached_property
 
 import numpy as np
 
-from .lead_field import apply_to_rows, gram, unit_rows
+from .lead_field import apply_to_rows, gram, inverse_cholesky, unit_rows
 from .patches import Patches
 from .whitening import eigh_descending, inverse_root
 
 # The shares of a pattern's power that are put down to the sensors' noise, to the errors of the
 # head model, and to what the other components leave in it.
-_SENSOR_ERROR, _MODEL_ERROR, _SEPARATION_ERROR = 0.02, 0.02, 0.03
+_SENSOR_ERROR, _MODEL_ERROR, _SEPARATION_ERROR = 0.03, 0.02, 0.03
 _MOST_DIMENSIONS = 64  # the brain's fields hardly reach into more
 # The errors are neither Gaussian nor independent, so the likelihood is too sure of itself. It is
 # flattened, the more so the more dimensions there are.
-_TEMPER, _TEMPER_GROWTH = 1.5, 0.5
+_TEMPER, _TEMPER_GROWTH = 1.6, 0.25
 _VISIBILITY = 1.0  # the prior is this power of a candidate's field strength
 
 
@@ -79,11 +79,11 @@ class Scanner:
     def score(self, fields: np.ndarray, prior: np.ndarray) -> Scores:
         """Score reduced ``fields`` (candidates, rows, dimensions); each has unit length."""
         fields = apply_to_rows(fields, self.whitener)
-        factors = np.linalg.cholesky(gram(fields) + np.eye(fields.shape[1]))
+        factors = inverse_cholesky(gram(fields) + np.eye(fields.shape[1]))
         seen = apply_to_rows(fields, self.patterns)
-        inner = np.linalg.inv(factors).astype(np.float32) @ seen
+        inner = factors.astype(np.float32) @ seen
         left = np.maximum(1 - np.einsum("hfk,hfk->hk", inner, inner), np.float32(1e-6))
-        log_size = np.log(np.einsum("hff->hf", factors)).sum(axis=1)
+        log_size = -np.log(np.einsum("hff->hf", factors)).sum(axis=1)
         constant = np.log(np.maximum(prior, 1e-30)) - log_size / self.temper
         fit = np.float32(self.n / 2 / self.temper) * np.log(left)
         return Scores(constant.astype(np.float32)[:, None] - fit)

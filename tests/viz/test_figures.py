@@ -43,7 +43,7 @@ def test_a_source_is_drawn_on_the_cortex_with_its_uncertainty(source, side):
     assert peak["region"].endswith(side)
     assert peak["region"] in shown
     assert f"{peak['radius']:.0f} mm" in shown
-    assert f"{100 * peak['region_probability']:.0f} %" in shown
+    assert f"{100 * peak['region_probability']:.0f}%" in shown
     # Every dot lies in the coloured area, whose red is far above its blue.
     ax.set_axis_off()
     dots = np.vstack([line.get_xydata() for line in ax.lines])

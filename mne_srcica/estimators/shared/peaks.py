@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core import dipoles
-from ...core.lead_field import orthonormal, unit_rows
+from ...core.lead_field import spanning, unit_rows
 from ...inputs.problem import Problem
 
 POSITION = ["x", "y", "z"]
@@ -38,7 +38,7 @@ def locate_dipoles(problem: Problem, patterns: np.ndarray) -> pd.DataFrame:
 def _locate(problem: Problem, patterns: np.ndarray, reg: float) -> pd.DataFrame:
     metric = problem.space.metric(problem.data_cov, reg)
     field, seen = problem.lead_field.seen_through(metric), patterns @ metric
-    bases = orthonormal(field.gain)
+    bases = spanning(field.gain)
     singles = dipoles.fit_dipoles(field, seen, dipoles.scan(bases, seen))
     pairs = dipoles.fit_pairs(field, bases, problem.head.mirrored(), seen, singles)
     to_sensors = np.linalg.inv(metric)
