@@ -6,7 +6,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ..anatomy.eyes import eye_fields, heart_fields
 from ..core.dipoles import scan
-from ..core.lead_field import orthonormal, unit_rows
+from ..core.lead_field import orthonormal, spanning, unit_rows
 from ..inputs.channels import pick_info
 from ..inputs.problem import Problem
 
@@ -30,7 +30,7 @@ def field_shares(
 
     gof, is_pair = dipoles["gof"].to_numpy(), dipoles["bilateral"].to_numpy(bool)
     # The table's dipole is the best in another metric, and can fit a weak pattern far worse.
-    single = scan(orthonormal(problem.lead_field.gain), patterns).max(axis=0)
+    single = scan(spanning(problem.lead_field.gain), patterns).max(axis=0)
     single = np.where(is_pair, single, np.maximum(single, gof))
     eyes = eye_fields(info, problem.head)
     return {

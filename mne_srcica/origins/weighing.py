@@ -20,7 +20,7 @@ ARTEFACTS = ORIGINS[1:6]
 def weigh(e: Evidence) -> pd.DataFrame:
     """Return the probability of each origin. Each claims a share of what earlier ones left."""
     claims = {
-        "line": _above(e.hum, 0.35, 0.05),
+        "line": _line(e),
         "heart": _heart(e),
         "eye": _eye(e),
         "muscle": _muscle(e),
@@ -78,9 +78,17 @@ def _pressed(e: Evidence) -> np.ndarray:
     return _below(e.depth, -1.0, 0.5)
 
 
+def _line(e: Evidence) -> np.ndarray:
+    """Faint hum sets its component's pattern, though no filter frees it from the background."""
+    foreign = _any(_above(e.far, 0.88, 0.012), (1 - _rhythmic(e)) * _below(e.fit, 0.95, 0.01))
+    faint = _above(e.hum, 0.09, 0.012) * foreign * (1 - _eye(e))
+    return _any(_above(e.hum, 0.35, 0.05), faint)
+
+
 def _heart(e: Evidence) -> np.ndarray:
     distant = _any(
-        _above(e.far, e.dipole - np.where(e.clocked, 0.06, 0.15), 0.015), _below(e.fit, 0.85, 0.02)
+        _above(e.far, e.dipole - np.where(e.clocked, 0.06, 0.15), 0.015),
+        _below(e.fit, np.where(e.clocked, 0.85, 0.93), 0.015),
     )
     beating = _above(e.regular, 0.5 - 0.12 * _below(e.fit, 0.7, 0.03), 0.04) * _above(
         e.distinctness, 0.5, 0.06
@@ -95,9 +103,9 @@ def _eye(e: Evidence) -> np.ndarray:
     conjugate = _above(e.gaze, 0.93, 0.01) * _rivals(e.gaze, e.dipole, 3)
     # The model of the eyes is rough, and a deep frontal dipole can beat it; no source is so slow.
     blinking = _above(e.gaze, 0.85, 0.02) * _above(e.slow, 0.62, 0.03)
-    glancing = (
-        _above(e.eyes, 0.72, 0.025) * _above(e.slow, 0.85, 0.025) * _below(e.dipole, 0.985, 0.003)
-    )
+    outlying = _below(e.depth, 3, 1) * _above(e.gaze, 0.58, 0.03) * _below(e.sensor, 0.6, 0.05)
+    slowest = _above(e.slow, 0.85 - 0.2 * outlying, 0.025)
+    glancing = _above(e.eyes, 0.72, 0.025) * slowest * _below(e.dipole, 0.985, 0.003)
     by_itself = (
         _any(ocular * slow, conjugate, blinking * _determined(e), glancing * _determined(e))
         * _below(e.rhythm, 0.55, 0.05)
@@ -117,8 +125,9 @@ def _muscle(e: Evidence) -> np.ndarray:
         rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
     )
     # A muscle's spectrum can have a hump, but not among the alpha rhythms.
-    broad = _below(e.rhythm, 0.48 + 0.3 * rising * ~(e.peak_frequency < 14), 0.06)
-    return _any(rising, level) * outside * broad
+    hissing = _any(rising, level)
+    broad = _below(e.rhythm, 0.48 + 0.3 * hissing * ~(e.peak_frequency < 14), 0.06)
+    return hissing * outside * broad
 
 
 def _channel(e: Evidence) -> np.ndarray:
