@@ -57,7 +57,7 @@ class BadSensors:
 
 
 def find_bad_sensors(
-    info: mne.Info, cov: np.ndarray, n_samples: int, flat: list[str]
+    info: mne.Info, cov: np.ndarray, n_samples: int, n_independent: float, flat: list[str]
 ) -> BadSensors:
     """Find the bad sensors beside those known to be ``flat``, and name them in a warning."""
     names, types = np.array(info["ch_names"]), channel_types(info)
@@ -78,6 +78,7 @@ def find_bad_sensors(
         if kind == "eeg":
             faint &= ~find_reference(info, faint[None], cov)
             faint[own[np.diag(part) == 0]] = False  # zeros that were spared are the reference
+        if kind == "eeg" and n_independent >= _FEWEST_SAMPLES:  # in fewer, some agree by chance
             own = own[~faint[own]]
             groups = [names[own[g]].tolist() for g in _find_bridges(cov[np.ix_(own, own)])]
     found = BadSensors(flat + names[faint].tolist(), names[noisy].tolist(), groups)

@@ -65,6 +65,7 @@ class Setup:
             recording.info["ch_names"],
             recording.cov,
             bad=recording.bad,
+            n_independent=recording.samples.n_independent,
         )
 
     def pose(
@@ -75,11 +76,19 @@ class Setup:
         *,
         restrict: bool = True,
         bad: BadSensors | None = None,
+        n_independent: float = np.inf,
     ) -> Problem:
         """Build the problem for the channels ``names``, whose data have the covariance ``cov``."""
         info = pick_info(all_info, names)
         space = make_sensor_space(
-            info, cov, self.noise_cov, self.data_cov, self.rank, restrict=restrict, bad=bad
+            info,
+            cov,
+            self.noise_cov,
+            self.data_cov,
+            self.rank,
+            restrict=restrict,
+            bad=bad,
+            n_independent=n_independent,
         )
         forward = _template_for(all_info, names) if self.forward is None else self.forward
         lead_field = read_lead_field(forward, info, space)

@@ -43,6 +43,11 @@ class Samples:
         """The number of samples that are read."""
         return sum(len(range(s.start, s.stop, self.decim)) for s in self.segments)
 
+    @property
+    def n_independent(self) -> float:
+        """The number of samples that the low-pass filter has not made redundant."""
+        return self.n_samples * min(2 * self.info["lowpass"] / self.sfreq, 1)
+
     def blocks(self, label: str, check: bool = True) -> Iterator[tuple[Segment, np.ndarray]]:
         """Yield each block's place and a copy of its data (channels, times), checked for NaN."""
         picks = [self.inst.ch_names.index(name) for name in self.info["ch_names"]]
@@ -197,7 +202,8 @@ def read_recording(
         recording = _measure(replace(samples, info=info, segments=segments))[0]
     bad = BadSensors()
     if find_bad:
-        bad = find_bad_sensors(recording.info, recording.cov, recording.samples.n_samples, dead)
+        sizes = recording.samples.n_samples, recording.samples.n_independent
+        bad = find_bad_sensors(recording.info, recording.cov, *sizes, dead)
         recording.info["bads"] = [name for name in bad.unused if name not in left_out]
     return replace(recording, cov=without_rounding(recording.samples, recording.cov), bad=bad)
 

@@ -12,6 +12,9 @@ from ..core.checks import check_count, check_option
 from .bad_sensors import BadSensors
 from .channels import channel_types, removed_vectors
 
+_FILLED = 0.9  # a rank above this share of the independent samples is limited by their number
+_NARROW = 32  # in fewer of many directions, wrong dipoles and pairs fit as well as the right one
+
 
 @dataclass(frozen=True)
 class SensorSpace:
@@ -76,12 +79,14 @@ def make_sensor_space(
     *,
     restrict: bool = True,
     bad: BadSensors | None = None,
+    n_independent: float = np.inf,
 ) -> SensorSpace:
     """Build the space for the channels of ``info``, whose data have the covariance ``cov``.
 
     Directions in which the data do not vary (interpolation, Maxwell filtering, removed ICA
     components) were taken out of the sources' fields too, so the space leaves them out. It keeps
     them if ``restrict`` is false or the data hold only a few sources: silence is then evidence.
+    It also keeps them if few ``n_independent`` samples could not fill more, as in a short average.
     What ``bad`` sensors add to the data is projected out.
     """
     names, types = info["ch_names"], channel_types(info)
@@ -104,13 +109,14 @@ def make_sensor_space(
         )
 
     limit = _rank_limit(rank)
-    varying = [cov] if restrict else []
+    varying = [(cov, n_independent)] if restrict else []
     if data_cov is not None:
-        varying.append(covariance_matrix(data_cov, names))
-    for matrix in varying:
+        varying.append((covariance_matrix(data_cov, names), np.inf))
+    for matrix, most in varying:
         rows, variances = whitening.principal_rows(operator, matrix)
         found = whitening.estimate_rank(variances)
-        operator = (rows if whitening.is_few(found, len(rows)) else rows[:found])[:limit]
+        is_whole = whitening.is_few(found, len(rows)) or _FILLED * most <= found < _NARROW
+        operator = (rows if is_whole else rows[:found])[:limit]
     if noise_cov is not None:
         operator = whitening.whiten(operator, covariance_matrix(noise_cov, names))
     whitener, variances = whitening.principal_rows(operator, cov)

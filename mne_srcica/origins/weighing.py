@@ -69,8 +69,8 @@ def _determined(e: Evidence) -> np.ndarray:
     return _any(_above(e.distinctness, 0.7 - 0.14 * rhythmic, 0.05), among_few, _response(e))
 
 
-def _response(e: Evidence) -> np.ndarray:
-    return _above(np.log(e.prominence + 1e-9), np.log(5), 0.25)
+def _response(e: Evidence, least: float = 5) -> np.ndarray:
+    return _above(np.log(e.prominence + 1e-9), np.log(least), 0.25)
 
 
 def _pressed(e: Evidence) -> np.ndarray:
@@ -138,10 +138,13 @@ def _channel(e: Evidence) -> np.ndarray:
 
 
 def _brain(e: Evidence) -> np.ndarray:
-    """Ask less of the dipole if there is a rhythm, and more where artefacts look like sources."""
+    """Ask less of the dipole for a rhythm or a response, more where artefacts look like one."""
     rhythmic = _rhythmic(e)
     drifting = _above(e.slow, 0.65, 0.04) * _above(e.eyes, 0.75, 0.04)
     least = 0.86 + 0.1 * _any(_pressed(e), drifting, _above(e.sensor, 0.6, 0.04))
+    # No artefact has a peak among the alpha and mu rhythms, so a low one counts there.
+    alpha = (np.abs(e.peak_frequency - 10.75) <= 3.25) * _above(e.rhythm, 0.3, 0.02)
+    least += (0.68 - least) * _any(alpha, _response(e, 12)) * (1 - drifting)
     least += (0.58 - least) * rhythmic
     # A mirrored pair can mimic the eyes and the muscles around them, though never perfectly.
     mimic = (
