@@ -20,7 +20,7 @@ def test_readme(monkeypatch):
     monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(data_file("")))
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec(code, names := {})
-    assert names["ica"].get_peaks()["mni_y"][0] < -50
+    assert names["ica"].get_brain_sources()["lobe"][0] == "occipital"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

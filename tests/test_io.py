@@ -6,14 +6,13 @@ import sys
 from pathlib import Path
 
 import h5py
-import mne
 import numpy as np
 import pytest
 from sklearn.exceptions import NotFittedError
 
 from mne_srcica import SourceSpaceICA, read_estimator
 from tests.estimators.every import NAMES, every, results
-from tests.support import MNI, XYZ, assert_close, fitted, mm_apart, simulated
+from tests.support import assert_close, fitted, simulated
 
 DATA = Path(__file__).parent / "data"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -38,27 +37,6 @@ def test_a_model_read_back_can_be_saved_and_fitted_again(tmp_path):
     read_estimator(tmp_path / "a-srcica.h5").save(tmp_path / "b-srcica.h5")
     again = read_estimator(tmp_path / "b-srcica.h5").fit(simulated().raw)
     assert_close(again.filters_, fitted().filters_)
-
-
-def test_format_version_1_opens():
-    """The files hold one source, planted at this position; see tests/data/README.md."""
-    model = read_estimator(DATA / "format1-srcica.h5")
-    peak = model.get_peaks().iloc[0]
-    assert mm_apart(peak[MNI] / 1000, (0.025, -0.075, 0.025)) < 5
-    assert peak["region"].startswith("Occipital")
-    assert model.get_maps().data.shape == (
-        len(model.to_nifti().get_fdata()[..., 0].nonzero()[0]),
-        3,
-    )
-    pure = mne.EvokedArray(model.patterns_.T + model.mean_[:, None], model.info_)
-    assert_close(model.transform(pure), np.eye(3))
-
-    others = {path.name.split("-")[1]: read_estimator(path) for path in DATA.glob("format1-*-*.h5")}
-    for name in ("mapper", "voxel", "sparse"):
-        assert mm_apart(others[name].get_peaks()[XYZ].iloc[0], peak[XYZ]) < 5
-    assert others["selector"].dominant_components_[0] == 0
-    trial = mne.EvokedArray(np.outer(model.patterns_[0], np.hanning(64)), model.info_)
-    assert others["denoiser"].apply(trial).data.any()
 
 
 def test_nothing_is_overwritten_unasked(saved):

@@ -29,8 +29,8 @@ _CLASSES = {
     "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
 }
 NO_MNI = (
-    "MNI coordinates are unknown: the forward is a subject's own, or the MEG has no head position. "
-    "For the first, pass subjects_dir, the FreeSurfer folder that holds the subject's "
+    "MNI coordinates are unknown: the MEG has no head position, or the forward is a subject's own. "
+    "Pass subjects_dir with such a forward, the FreeSurfer folder that holds the subject's "
     "mri/transforms/talairach.xfm"
 )
 _VOXEL = 3.0  # mm

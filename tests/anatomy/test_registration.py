@@ -132,7 +132,9 @@ def test_a_nameless_cap_is_turned_by_its_shape_with_a_warning(turn):
 @settings(max_examples=6)
 @given(st.floats(0.7, 1.1), st.lists(st.floats(0.94, 1.06), min_size=3, max_size=3))
 def test_the_template_is_scaled_to_a_digitised_head(size, shape):
-    points, scales = upper_scalp(12)[0], size * np.array(shape)
+    (points, normals), scales = upper_scalp(12), size * np.array(shape)
+    # As in real heads, the forehead stands 3 mm less far out than the template's.
+    points = points - 0.003 * np.clip((points[:, 1:2] - 0.02) / 0.05, 0, 1) * normals
     info = cap([f"site {k}x" for k in range(len(points))], points * scales, LANDMARKS * scales)
     found, placement = in_mri(info)
     assert (placement.basis, placement.doubts) == ("digitised", ())
