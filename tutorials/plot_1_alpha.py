@@ -40,8 +40,8 @@ print(ica)
 eyes_open, eyes_closed = (ica.get_sources(run).compute_psd(fmax=30, picks="all") for run in runs)
 change = eyes_closed.get_data("all", fmin=8, fmax=13) - eyes_open.get_data("all", fmin=8, fmax=13)
 top = np.argsort(-change.sum(axis=1) * ica.explained_variance_ratio_)[:4]
-peaks = ica.get_peaks()
-peaks.loc[top, ["origin", "region", "mni_x", "mni_y", "mni_z", "gof", "stability"]].round(2)
+peaks = ica.get_peaks(locate="cortex")
+peaks.loc[top, ["origin", "region", "region_probability", "lobe", "radius", "stability"]].round(2)
 
 # %%
 
@@ -56,16 +56,21 @@ _ = axes[-1].legend(frameon=False, fontsize=8)
 # %%
 # Where are they?
 # ---------------
-# At the back of the head. The colour is the beamformer's map, and the ring is the best dipole,
-# which is the more accurate of the two. A rhythm that covers much of the occipital lobes looks
-# like one dipole lying deeper, at times in the cerebellum: see :ref:`limits`.
+# In the visual cortex. The dot is each source's centre, and the colour shows where else it may
+# be: it lies within the radius with a probability of 95 %. A figure for a paper is one call away:
+# ``figure.savefig("alpha.pdf")``.
 
-figure = ica.plot_maps(top)
+figure = ica.plot_sources(top)
 
 # %%
-# One number, not in a list, gives MRI slices through that component. A figure for a paper is then
-# one call away: ``figure.savefig("alpha.pdf")``.
+# Without an MRI, neighbouring regions are hard to tell apart. Their probabilities say so.
 
-figure = ica.plot_maps(int(top[1]))
+ica.get_region_probabilities().loc[top[0]].nlargest(4).round(2)
+
+# %%
+# All of this rests on how the electrodes sit on the template, so have a look. See
+# :ref:`positions` for more.
+
+figure = ica.plot_sensors()
 
 # sphinx_gallery_thumbnail_number = 2

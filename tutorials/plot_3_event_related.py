@@ -32,8 +32,8 @@ epochs = mne.Epochs(raw, events, {"left": 1, "right": 2}, tmin=-0.5, tmax=1.5, p
 ica = SourceSpaceICA(n_components=15).fit(semi_average(epochs, random_state=0))
 scores = score_event_locked(ica, epochs, window=(0.1, 0.5))
 order = np.argsort(-scores)
-peaks = ica.get_peaks().assign(score=scores)
-peaks.loc[order[:5], ["score", "origin", "region", "gof"]].round(2)
+peaks = ica.get_peaks("cortex").assign(score=scores)
+peaks.loc[order[:5], ["score", "origin", "region", "radius"]].round(2)
 
 # %%
 # Eye movements are locked to a target too, so check the origin. These are the averages of the
@@ -51,8 +51,7 @@ _ = ax.legend(frameon=False)
 # %%
 # The most event-locked source in the brain
 # -----------------------------------------
-# Its scalp map covers the whole back of the head. Such a widespread response looks like one deep
-# dipole, so the region's name is not to be taken literally: see :ref:`limits`.
+# The figure shows where it is on the cortex, its scalp map, its spectrum and its single trials.
 
 best = peaks[peaks["origin"] == "brain"]["score"].idxmax()
 figures = ica.plot_properties(epochs, picks=best)

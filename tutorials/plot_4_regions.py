@@ -28,11 +28,11 @@ ica = mne.preprocessing.ICA(20, method="picard", rng=0).fit(raw)
 # %%
 # Map it
 # ------
-# ``acc`` tells how well a map explains its component, and ``gof`` how well a single dipole does.
+# ``acc`` tells how well a map explains its component, and ``radius`` how sure its position is.
 
 cortex = make_template_forward(raw.info, "surface")
 mapper = ICACorticalMapper(cortex, ica=ica).fit(raw)
-mapper.get_peaks()[["origin", "region", "acc", "gof"]].head(8).round(2)
+mapper.get_brain_sources()[["region", "region_probability", "radius", "acc"]].head(8).round(2)
 
 # %%
 # The maps are a :class:`mne.SourceEstimate`, with component ``k`` at "time" ``k``. With the
@@ -42,9 +42,10 @@ mapper.get_peaks()[["origin", "region", "acc", "gof"]].head(8).round(2)
 # Select by region
 # ----------------
 # The dominant regions together hold half of all regions' activity. With the eyes closed, the
-# strongest are occipital.
+# strongest are occipital. The paper reads a component's activity from its map. We take the
+# probability that it lies in the region, which is the more accurate in real heads.
 
-selector = AALComponentSelector(exclude="artifacts", random_state=0).fit(mapper)
+selector = AALComponentSelector(activity="posterior", random_state=0).fit(mapper)
 figure = selector.plot_selection()
 
 # %%
@@ -55,14 +56,14 @@ visual = selector.remix(raw, "Calcarine_R")
 figure = selector.plot_spectra("Calcarine_R", "Cuneus_L")
 
 # %%
-# Regions that share components are associated. Maps are blurred, so neighbours always are: only
-# a link between distant regions is of interest.
+# Regions that share components are associated. Positions are uncertain, so neighbours always are:
+# only a link between distant regions is of interest.
 
 figure = selector.plot_network()
 
 # %%
 # The answer: each dominant region's largest component.
 
-figure = mapper.plot_maps(selector.dominant_components_)
+figure = mapper.plot_sources(selector.dominant_components_)
 
 # sphinx_gallery_thumbnail_number = 3

@@ -60,14 +60,15 @@ ica = SourceSpaceICA(
     n_init=5,
     random_state=0,
 ).fit(raw)
-ica.get_peaks()[["region", "gof", "variance", "stability"]].round(2)
+ica.get_peaks("cortex")[["origin", "region", "radius", "variance", "stability"]].round(2)
 
 # %%
-# A dipole fits some of the background's components too, but only the planted sources are stable.
+# The background's components are not determined by the data. Only the planted sources are brain
+# sources, and stable.
 
 scores = simulation.score_sources(ica, raw, truth)
 scores.round(2)
 
 # %%
 
-figures = ica.plot_properties(raw, picks=scores["component"], threshold=0.3)
+figures = ica.plot_properties(raw, picks=scores["component"])
