@@ -16,7 +16,7 @@ _COMMENTS = ("#", "%", "//")
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFF0D], "-")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max", "sd", "std")
 # Rows that a digitiser may repeat, of which the first counts.
-_LANDMARK = re.compile(r"nas(ion)?|nz|[lr]pa|left|right|fid.*", re.I)
+_LANDMARK = re.compile(r"nas(ion)?|n[az]|nose|[lr]pa|(left|right).*|fid.*", re.I)
 _NO_ELECTRODE = re.compile(r"hsp?|head.?shape|extra|hpi|scalp", re.I)
 _ANGLES = (
     ("besa", ("theta", "phi")),

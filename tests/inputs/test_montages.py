@@ -202,7 +202,7 @@ def test_angles_in_each_convention(form, tmp_path):
 )
 def test_digitisers_files_with_other_units_and_further_points(form, tmp_path):
     cap, marks = measured()
-    marks = dict(zip(("Nasion", "LPA", "RPA"), marks.values(), strict=True))
+    marks = dict(zip(("NA", "LPA", "RPA"), marks.values(), strict=True))
     points = {name: 100 * nose_along_x(x) for name, x in (cap | marks).items()}
     xyz = {name: "\t".join(map(str, x)) for name, x in points.items()}
     asa = "UnitPosition\tcm\nPositions \n{}\nLabels\n{}\nNumberHeadShapePoints= 1\n1 2 3"
