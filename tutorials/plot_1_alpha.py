@@ -27,7 +27,8 @@ raw = mne.concatenate_raws([run.copy() for run in runs])
 # Fit
 # ---
 # Without a forward model, the template head is fitted to the electrodes. ``n_init`` repeats the
-# fit on random halves of the data, to see which components come back.
+# fit on random halves of the data, to see which components come back. Sensors are checked first,
+# and a warning names two electrodes that gel has joined.
 
 ica = SourceSpaceICA(n_init=5, random_state=0).fit(raw)
 print(ica)

@@ -17,7 +17,7 @@ import numpy as np
 from mne_srcica import SourceSpaceICA, score_event_locked, semi_average, standardize_channels
 
 mne.set_log_level("warning")
-paths = mne.datasets.eegbci.load_data(1, [3, 4], update_path=False)
+paths = mne.datasets.eegbci.load_data(7, [3, 7, 11], update_path=False)
 raw = mne.concatenate_raws([mne.io.read_raw(path, preload=True) for path in paths])
 standardize_channels(raw).filter(1, 30)
 events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
@@ -29,11 +29,11 @@ epochs = mne.Epochs(raw, events, {"left": 1, "right": 2}, tmin=-0.5, tmax=1.5, p
 # Semi-averaging replaces each trial by the mean of three of its condition, which raises the
 # response over the background. Those trials are not independent, so they serve for the fit only.
 
-ica = SourceSpaceICA(n_components=15).fit(semi_average(epochs, random_state=0))
+ica = SourceSpaceICA(n_components=15, random_state=0).fit(semi_average(epochs, random_state=0))
 scores = score_event_locked(ica, epochs, window=(0.1, 0.5))
 order = np.argsort(-scores)
 peaks = ica.get_peaks("cortex").assign(score=scores)
-peaks.loc[order[:5], ["score", "origin", "region", "radius"]].round(2)
+peaks.loc[order[:5], ["score", "origin", "variance"]].round(2)
 
 # %%
 # Eye movements are locked to a target too, so check the origin. These are the averages of the
@@ -51,7 +51,7 @@ _ = ax.legend(frameon=False)
 # %%
 # The most event-locked source in the brain
 # -----------------------------------------
-# The figure shows where it is on the cortex, its scalp map, its spectrum and its single trials.
+# It lies in the visual cortex, and follows the target in nearly every trial.
 
 best = peaks[peaks["origin"] == "brain"]["score"].idxmax()
 figures = ica.plot_properties(epochs, picks=best)

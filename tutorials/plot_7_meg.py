@@ -60,11 +60,11 @@ ica = SourceSpaceICA(
     n_init=5,
     random_state=0,
 ).fit(raw)
-ica.get_peaks("cortex")[["origin", "region", "radius", "variance", "stability"]].round(2)
+ica.get_brain_sources()[["region", "region_probability", "radius", "stability"]].round(2)
 
 # %%
-# The background's components are not determined by the data. Only the planted sources are brain
-# sources, and stable.
+# The data do not determine the other six components, so their origin is ``"noise"``. The two
+# brain sources are the planted ones.
 
 scores = simulation.score_sources(ica, raw, truth)
 scores.round(2)
