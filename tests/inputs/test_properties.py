@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.utils import get_tags
 
 from mne_srcica import ERPDenoiser, ICACorticalMapper, SourceSpaceICA, SparseLocalizer, VoxelICA
 from mne_srcica.inputs.recording import read_recording
@@ -114,3 +115,9 @@ def test_thinned_recording_gives_the_same_sources(monkeypatch):
     thinned = SourceSpaceICA(case.forward, 8, random_state=0).fit(case.raw)
     both = np.corrcoef(thinned.transform(case.raw), whole.transform(case.raw))[8:11, :8]
     assert np.abs(both).max(axis=1).min() > 0.98
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_scikit_learn_knows_which_are_transformers(name):
+    model = MODELS[name](simulated())
+    assert (get_tags(model).transformer_tags is not None) == hasattr(model, "transform")
