@@ -6,17 +6,16 @@ from itertools import product
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
+from .grid import Grid, shared_grid
 from .whitening import eigh_descending
 
 # A dipole direction whose field is this much weaker in power than the strongest is silent, as
 # the radial one is for MEG in a sphere. Forwards in float32 leave it at about 1e-14.
 SILENT = 1e-9
 _WELL_CONDITIONED = 1e7
-_MANY = 200  # matrices; for fewer, a call to LAPACK for each is faster than looping over entries
+_MANY = 50  # matrices; for fewer, a call to LAPACK for each is faster than looping over entries
 _N_NEIGHBOURS = 57  # the five nearest shells of a cubic grid
-_N_FOR_QUADRATIC = 24
 _POWERS = np.array([p for p in product(range(4), repeat=3) if 0 < sum(p) <= 3])
 
 
@@ -48,23 +47,23 @@ class LeadField:
         return np.flatnonzero(self.gain.any(axis=(1, 2)))
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.positions[self.usable])
+    def _grid(self) -> Grid:
+        return shared_grid(self.positions[self.usable])
 
     def nearest(self, positions: np.ndarray, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Return the distances to, and indices of, the nearest usable points: (n, count)."""
-        distances, found = self._tree.query(positions, np.arange(min(count, len(self.usable))) + 1)
+        distances, found = self._grid.nearest(positions, count)
         return distances, self.usable[found]
 
-    @cached_property
+    @property
     def spacing(self) -> float:
         """The median distance between neighbouring points (m); zero for a single point."""
-        return float(np.median(self.nearest(self.positions[self.usable], 2)[0][:, -1]))
+        return self._grid.spacing
 
     def seen_through(self, metric: np.ndarray) -> "LeadField":
         """Return the lead field ``metric @ L``, for an invertible ``metric``."""
         seen = replace(self, gain=apply_to_rows(self.gain, metric))
-        vars(seen).update(usable=self.usable, _tree=self._tree, spacing=self.spacing)
+        vars(seen).update(usable=self.usable, _grid=self._grid)
         return seen
 
     def at(self, positions: np.ndarray) -> "LeadField":
@@ -72,15 +71,8 @@ class LeadField:
 
         It is zero at those that lie more than a step and a half from the grid.
         """
-        distances, near = self.nearest(positions, _N_FOR_QUADRATIC)
-        x, y, z = np.moveaxis(self.positions[near] - positions[:, None], 2, 0) / self.spacing
-        terms = np.stack([np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z], 1)
-        weighted = terms * np.exp((distances[:, :1] ** 2 - distances**2) / self.spacing**2)[:, None]
-        # At the grid's edge the neighbours may not fix every term; the damping drops those.
-        grams = weighted @ terms.swapaxes(1, 2) + np.diag([0, *[1e-6] * 3, *[1e-3] * 6])
-        first = np.linalg.solve(grams, np.eye(10, 1)).swapaxes(1, 2)
-        weights = (first @ weighted)[:, 0] * (distances[:, :1] < 1.5 * self.spacing)
-        rows = near.shape[1] * np.arange(len(near) + 1)
+        near, weights = self._grid.interpolation(positions)
+        near, rows = self.usable[near], near.shape[1] * np.arange(len(near) + 1)
         operator = sparse.csr_array(
             (weights.ravel(), near.ravel(), rows), (len(near), len(self.gain))
         )
@@ -97,10 +89,10 @@ class LeadField:
         step = self.spacing or 1.0
         offsets = (self.positions[near] - self.positions[points, None]) / step
         weights = np.exp(-((distances / step) ** 2) / 2)[..., None]
-        design = weights * monomials(offsets)[..., 1:]
+        design = (weights * monomials(offsets)[..., 1:]).swapaxes(1, 2)
         differences = self.gain[near].reshape(*near.shape, -1)
         differences -= self.gain[points].reshape(len(points), 1, -1)
-        slopes = np.linalg.pinv(design, rcond=1e-6) * weights.swapaxes(1, 2) @ differences
+        slopes = gram_power(gram(design), -1) @ design * weights.swapaxes(1, 2) @ differences
         slopes = slopes.reshape(len(points), -1, *self.gain.shape[1:])
         # Scattered or too few points, as in a list of dipoles, do not sample a smooth field.
         dense = (step < 0.021) & (distances[:, -1] < 5 * step) & (near.shape[1] == _N_NEIGHBOURS)
