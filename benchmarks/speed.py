@@ -45,6 +45,12 @@ def seconds(works: Iterable[Callable[[], object]]) -> float:
     return float(np.median(times))
 
 
+def _in_turn(ours: Callable, theirs: Callable, seeds: range) -> np.ndarray:
+    """Return both median times; they alternate, so that a busy spell slows both."""
+    times = [[seconds([partial(work, seed)]) for work in (ours, theirs)] for seed in seeds]
+    return np.median(times, axis=0)
+
+
 def whole_fit(
     raw: mne.io.BaseRaw, forward: mne.Forward | None, n_components: int | None
 ) -> SourceSpaceICA:
@@ -72,11 +78,13 @@ def _command(plan: Plan, seeds: range) -> tuple[tuple, pd.DataFrame]:
         ours = partial(_python, "-m", "mne_srcica", "run", file, "--out", folder / "out")
         if not plan.quick:
             ours()  # fills the cache
+        script = partial(_python, "-c", _PICARD_SCRIPT, file)
+        times = _in_turn(partial(ours, "--overwrite", "--seed"), script, seeds)
         row = (
             "mne-srcica run, with its refits and report: 1 min of 64 electrodes",
-            seconds(partial(ours, "--overwrite", "--seed", seed) for seed in seeds),
+            times[0],
             "A script that reads, filters and runs Picard",
-            seconds(partial(_python, "-c", _PICARD_SCRIPT, file, seed) for seed in seeds),
+            times[1],
         )
         size = next(folder.glob("out/*-report.html")).stat().st_size / 1e6
     asked = seconds(partial(_python, "-m", "mne_srcica", "--help") for _ in seeds)
@@ -86,11 +94,14 @@ def _command(plan: Plan, seeds: range) -> tuple[tuple, pd.DataFrame]:
 def _against_mne(raw: mne.io.BaseRaw, count: int, seeds: range) -> Iterator[tuple]:
     forward = common.eeg_forward()
     patterns = whole_fit(raw, forward, count).patterns_[: min(count // 2, _N_LOCATED)]
+    times = _in_turn(
+        lambda _: whole_fit(raw, forward, count), partial(peers.sensor_ica, raw, count), seeds
+    )
     yield (
         "Fit, maps, origins and positions: 40 components, 4 min of 64 electrodes",
-        seconds(partial(whole_fit, raw, forward, count) for _ in seeds),
+        times[0],
         "Picard alone",
-        seconds(partial(peers.sensor_ica, raw, count, seed) for seed in seeds),
+        times[1],
     )
     problem = Setup(forward).read(raw)[1]
     whitened = patterns @ problem.space.whitener.T
