@@ -17,7 +17,7 @@ from .common import Plan
 
 N_COMMON = 3
 RESPONSE_TIME = 0.6  # s
-_CAPS = (64, 32, 19, 32)
+_CAPS = (19, 32, 64, 32)
 _JITTER, _RADIUS = 4.0, 10.0  # mm: the SD between people along an axis, and a patch's radius
 _SNR, _FALL = 0.3, 0.7
 _TRIAL, _N_TRIALS = 2, 60
@@ -42,10 +42,9 @@ def make_study(plan: Plan, trial: int, n_people: int = 12) -> dict[str, Member]:
     rng = plan.rng(13, trial)
     sites = [patch.mni for patch in other_heads.random_patches(N_COMMON, rng)]
     freqs = rng.uniform(9, 22, N_COMMON)
-    heads = ["spm"] if plan.quick else list(other_heads.HEADS)
     return {
         f"sub-{k + 1:02d}": _member(
-            other_heads.make_person(heads[k % len(heads)], _CAPS[k % len(_CAPS)], rng),
+            _person(plan, 0 if plan.quick else k),
             common.physionet((k + trial) % 12 + 1, 3 if plan.tuning else 7),
             sites,
             freqs,
@@ -53,6 +52,12 @@ def make_study(plan: Plan, trial: int, n_people: int = 12) -> dict[str, Member]:
         )
         for k in range(n_people)
     }
+
+
+def _person(plan: Plan, number: int) -> other_heads.Person:
+    """Return a head and a cap. Every study has the same, since their forwards are slow."""
+    head = list(other_heads.HEADS)[number % len(other_heads.HEADS)]
+    return other_heads.make_person(head, _CAPS[number % len(_CAPS)], plan.rng(14, number))
 
 
 def _member(

@@ -11,7 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from ..core.trial_measures import decibels
 from ..estimators.shared.peaks import MNI
 from ..group.comparison import ALPHA, GroupComparison
+from ..group.contrast import least_support
 from ..group.people import describe_left_out
+from ..group.projection import SUPPORT_DISTANCE
 from ..group.sources import GroupSources
 from . import meshes, page
 from .figures import Marker, brain_figure, curves_figure
@@ -22,6 +24,7 @@ from .tables import Column, table, text_table
 
 _MOST_DRAWN = 40  # members of a cluster, so that a large study's page stays small
 _MOST_PRINTED = 8  # regions
+_RELIABLE = 0.5  # of the halves
 _POSITION = tuple(
     Column(name, title, "{:.0f}", "mm")
     for name, title in zip(MNI, ("MNI x", "y", "z"), strict=True)
@@ -87,7 +90,8 @@ def make_group_report(
     if result is not None:
         _add_comparison(report, result, notes)
         design = result._design
-        settings |= vars(design.measure) | {"smoothing": design.smoothing, "atlas": design.atlas}
+        settings |= {"measure" if k == "kind" else k: x for k, x in vars(design.measure).items()}
+        settings |= {"smoothing": design.smoothing, "atlas": design.atlas}
     _add_clusters(report, group, notes if result is None else [])
     recordings = table(group.recordings_, _RECORDINGS, hint="Filter by name")
     page.add_section(report, "Recordings", recordings)
@@ -112,8 +116,9 @@ def _readable(result: GroupComparison, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _regions(result: GroupComparison) -> pd.DataFrame:
-    """Return the regions, the most significant first."""
+    """Return the regions, the most significant first, and those that were not tested last."""
     regions = _readable(result, result.regions)
+    regions.loc[~result._maps.tested[len(result._names) :], ["t", "p"]] = np.nan
     return regions.iloc[np.lexsort([-regions["t"].abs(), regions["p"]])]
 
 
@@ -144,14 +149,22 @@ def _add_comparison(report: mne.Report, result: GroupComparison, notes: list[str
         page.paragraph("The peak of t tends to lie deeper than that of the effect.", is_help=True),
     )
     regions = table(_regions(result), [_REGION, *_statistics(result)], hint="Filter by region")
-    page.add_section(report, "Regions", regions)
+    rule = (
+        f"Only regions in which {least_support(len(result.subjects))} or more people have a source "
+        f"within {SUPPORT_DISTANCE:g} mm of one place are tested."
+    )
+    page.add_section(report, "Regions", regions, page.paragraph(rule, is_help=True))
 
 
 def _clusters_headline(group: GroupSources) -> tuple[str, str]:
-    return counted(len(group.get_clusters()), "cluster"), (
+    clusters = group.get_clusters()
+    remark = (
         f"with {len(group.members_)} of the {len(group.sources_)} brain sources in "
         f"{len(group.recordings_)} recordings of {len(group.subjects_)} people"
     )
+    if weak := int(np.sum(clusters["reproducibility"] < _RELIABLE)):
+        remark += f"; {weak} may be chance, returning in under {_RELIABLE:.0%} of the halves"
+    return counted(len(clusters), "cluster"), remark
 
 
 def _add_clusters(report: mne.Report, group: GroupSources, notes: list[str]) -> None:
@@ -191,6 +204,8 @@ def _card(group: GroupSources, number: int, row: pd.Series, colour: str) -> Mark
     line = (
         f"{row['n_subjects']} of {len(group.subjects_)} people, spread over {row['spread']:.0f} mm"
     )
+    if row["reproducibility"] < _RELIABLE:
+        line += f". It may be chance: it returns in {row['reproducibility']:.0%} of the halves"
     return page.card(number, f"Cluster {number}", row["region"], [line], parts)
 
 

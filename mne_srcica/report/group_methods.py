@@ -25,9 +25,11 @@ _ATLASES = {"AAL": "Tzourio-Mazoyer et al. 2002", "AAL3": "Rolls et al. 2020"}
 def group_methods(group: GroupSources, result: GroupComparison | None) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
     recordings, clusters = group.recordings_, group.get_clusters()
+    bands = {(x["info"]["highpass"], x["info"]["lowpass"]) for x in group._unmixings.values()}
+    band = ", from {:g} to {:g} Hz".format(*bands.pop()) if len(bands) == 1 else ""
     sentences = [
         f"{len(recordings)} recordings of {len(group.subjects_)} people "
-        f"({_range(recordings['n_channels'])} channels) were decomposed into independent "
+        f"({_range(recordings['n_channels'])} channels{band}) were decomposed into independent "
         f"components with mne-srcica {__version__} and MNE-Python (Gramfort et al. 2014). The "
         f"{len(group.sources_)} components whose origin was the brain "
         f"({_range(recordings['n_sources'])} in a recording) were located in MNI space.",

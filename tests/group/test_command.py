@@ -84,6 +84,13 @@ def test_the_report_has_its_methods_and_names_what_failed(written):
     assert "tested across 6 people" in page
     assert "in 32 changes of the people" in page
     assert str(written.parents[1]) not in page
+    assert "(32 channels, from 1 to 45 Hz)" in page
+    rows = {
+        row[0]: row
+        for row in (re.findall(r">\s*([^<\s]+)\s*<", x) for x in page.split("<tr"))
+        if row
+    }
+    assert rows["Frontal_Mid_L"][2:5] == ["–", "–", "0"]  # no t or p where nobody has a source
 
 
 def test_the_manual_lists_every_option_and_file(written, capsys):

@@ -193,7 +193,7 @@ def test_maps_are_mnes(tmp_path):
 
 
 def test_resting_recordings_that_were_cleaned_differently():
-    """The first has lost a dimension all but whole, so its own filters amplify that in the other."""
+    """The first has all but lost a dimension, so its own filters amplify that in the other."""
     data = {}
     for seed, person in enumerate(PEOPLE[:3]):
         raw = study.raws()[person].copy().set_annotations(None)
