@@ -114,7 +114,10 @@ def _from_arrays(arrays: dict[str, np.ndarray]) -> TemplateCortex:
     )
     return TemplateCortex(
         [np.arange(N_PER_HEMISPHERE)] * 2,
-        *(arrays[name] for name in ("positions", "normals", "areas", "triangles")),
+        arrays["positions"],
+        arrays["normals"],
+        arrays["areas"],
+        arrays["triangles"],
         Patches(arrays["centres"], arrays["radii"], arrays["shares"], members),
         TEMPLATE_SUBJECT,
         arrays["deep"],

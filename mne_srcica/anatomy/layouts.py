@@ -75,8 +75,8 @@ def match_layout(names: list[str], points: np.ndarray) -> Match | None:
     for layout in _OTHER_NAMINGS if len(indices) < len(names) >= _FEWEST else ():
         if set(names) <= set(known := _positions(layout)):
             sites = np.array([known[name] for name in names])
-            if (match := _align(layout, np.arange(len(names)), points, sites, sites, True)).ideal:
-                return match
+            if (same := _align(layout, np.arange(len(names)), points, sites, sites, True)).ideal:
+                return same
     if len(indices) >= max(3, len(names) / 2):
         return _match_ten_five([standard[i] or "" for i in indices], indices, points[indices])
     found = [match for cap in _NUMBERED if (match := _match_numbered(cap, names, points))]

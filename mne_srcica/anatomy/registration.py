@@ -74,7 +74,8 @@ def describe_registration(info: mne.Info, names: list[str], forward: mne.Forward
     is_eeg = np.isin(picks, mne.pick_types(theirs, eeg=True, exclude=()))
     if not is_eeg.all() and theirs["dev_head_t"] is not None:
         points[~is_eeg] = mne.transforms.apply_trans(theirs["dev_head_t"], points[~is_eeg])
-    subject, doubts = forward["src"][0].get("subject_his_id"), ()
+    subject = forward["src"][0].get("subject_his_id")
+    doubts: tuple[str, ...] = ()
     used = mne.pick_types(info, meg=not is_eeg.all(), eeg=bool(is_eeg.any()), exclude=())
     on_template = subject == TEMPLATE_SUBJECT or forward["src"].info.get(UNPLACED)
     if on_template and not set(names) & set(lacking_positions(info, used)):

@@ -44,7 +44,7 @@ def plot_sensors(
         near = (sensors - middle) @ frame[2] > -25
         places = sensors[near] @ frame[:2].T + shift
         colours = np.where(np.isin(names[near], bad), ACCENT, SECOND)
-        ax.scatter(*places.T, s=16, c=colours, edgecolors="white", linewidths=0.4)
+        ax.scatter(places[:, 0], places[:, 1], s=16, c=colours, edgecolors="white", linewidths=0.4)
         if side == "top" and len(names) <= _MOST_NAMED:
             for name, (x, y) in zip(names[near], places, strict=True):
                 ax.text(x, y + 4, name, ha="center", fontsize=5, parse_math=False)

@@ -14,7 +14,13 @@ from .common import finish, given_axes
 from .view import ComponentView
 
 _COLORMAP = "YlOrRd"
-_CENTRE = {"marker": "o", "markersize": 5, "color": "#0b2a66", "mec": "white", "mew": 0.9}
+_CENTRE: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 5,
+    "color": "#0b2a66",
+    "mec": "white",
+    "mew": 0.9,
+}
 _VIEW_SIZE, _HEADER, _FOOTER = 1.55, 0.42, 0.62  # inches
 
 

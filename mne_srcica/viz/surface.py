@@ -153,7 +153,8 @@ def template_surface(pixel: float = 0.6) -> Surface:
 def _inflated() -> tuple[np.ndarray, np.ndarray, np.ndarray, sparse.csr_array, np.ndarray]:
     """Return the template's finer mesh and its shade, and the ways onto it from the points."""
     folder = get_template_subjects_dir() / TEMPLATE_SUBJECT / "surf"
-    points, triangles, sulci, blocks = [], [], [], []
+    points: list[np.ndarray] = []
+    triangles, sulci, blocks = [], [], []
     for hemi, side in (("lh", -1), ("rh", 1)):
         (pial, faces), (inflated, _) = (
             nib.freesurfer.read_geometry(folder / f"{hemi}.{name}") for name in ("pial", "inflated")

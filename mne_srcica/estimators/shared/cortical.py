@@ -51,10 +51,10 @@ def locate_on_cortex(
     gain = scanner.reduce(field.gain)
     probabilities = np.zeros((len(gain), len(patterns)), np.float32)
     off_cortex = np.full(len(patterns), -np.inf)
-    if (audible := gain[count:].any(axis=(1, 2))).any():
+    if gain[count:].any():
         fields, prior = normalized(gain[count:])
         scores = scanner.score(fields, prior / prior.sum())
-        blur = Blur(space.in_mri[count:], audible, registration.error)
+        blur = Blur(space.in_mri[count:], prior > 0, registration.error)
         probabilities[count:], off_cortex = blur(scores.posterior), scores.log_evidence
     positions = field.positions.astype(np.float32)
     if cortex is None:

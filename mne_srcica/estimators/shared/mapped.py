@@ -1,7 +1,7 @@
 """Components with a map over the source space: source estimates and images."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import mne
 import nibabel as nib
@@ -23,7 +23,7 @@ from .positioned import PositionedComponents
 class MappedComponents(PositionedComponents):
     """Base of the estimators that give each component a map and a position."""
 
-    _stored = (
+    _stored: ClassVar[tuple[str, ...]] = (
         "_maps",
         "_to_moment",
         "map_units_",

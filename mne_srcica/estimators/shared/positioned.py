@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import mne
 import numpy as np
@@ -46,7 +46,7 @@ class OnTemplate:
 class PositionedComponents(ClassifiedComponents):
     """Base of the estimators that give each component a position."""
 
-    _stored = ("_head", "_peaks", "_posterior", "_registration")
+    _stored: ClassVar[tuple[str, ...]] = ("_head", "_peaks", "_posterior", "_registration")
 
     _head: Head
     # Models that were saved without them have none.
