@@ -18,7 +18,7 @@ ORIGINS = {
     "line": ("line noise", "Line noise"),
     "channel": ("single sensor", "One sensor"),
     "noise": ("noise", "Noise: the data do not determine it"),
-    "unclear": ("unclear", "Unclear: no single source explains it"),
+    "unclear": ("unclear", "Unclear: no one source fits"),
 }
 # Each band's upper limit (Hz), and its colour.
 BANDS = {

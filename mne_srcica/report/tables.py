@@ -11,6 +11,7 @@ from pandas.api.types import is_numeric_dtype
 
 from .page import render
 
+_ROWS_IN_SIGHT = 14  # the page scrolls a longer table
 _NEGATIVE_ZERO = re.compile(r"-(0\.?0*%?)")
 
 
@@ -92,4 +93,5 @@ def table(
         for key, values in zip(frame.index, frame.to_dict("records"), strict=True)
     ]
     html = render("table", shown, rows)
-    return html if hint is None else render("filterable", html, hint)
+    count = f"{len(rows)} rows" if len(rows) > _ROWS_IN_SIGHT else ""
+    return html if hint is None else render("filterable", html, hint, count)

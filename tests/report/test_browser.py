@@ -108,10 +108,13 @@ def test_users_text_stays_text_in_a_report_that_was_reopened_and_added_to(tmp_pa
 def test_a_reader_of_the_groups_report_chooses_sorts_and_filters(tmp_path):
     clusters, regions = study.group().get_clusters(), study.result().regions
     with opened(saved(make_group_report(study.group(), study.result()), tmp_path)) as page:
-        assert page.get_by_role("img", name="The effect on the cortex").is_visible()
+        box = page.get_by_role("img", name="The effect on the cortex").bounding_box()
+        assert box["y"] + box["height"] < LAPTOP["height"]
         by_region = page.locator(".srcica", has=page.get_by_role("cell", name=regions.index[0]))
         by_region = by_region.filter(has_not=page.locator("figure"))
         names = by_region.locator("tbody tr:visible > :first-child")
+        assert by_region.bounding_box()["height"] < LAPTOP["height"]
+        assert by_region.get_by_role("status").inner_text() == f"{names.count()} rows"
         by_region.get_by_role("button", name="Effect").click()
         assert names.all_inner_texts()[:5] == regions["effect"].nsmallest(5).index.tolist()
         by_region.get_by_role("searchbox").fill("precentral")

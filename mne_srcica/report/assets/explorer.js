@@ -39,7 +39,7 @@ function filter(input) {
   for (const count of scope.querySelectorAll(".srcica-count")) {
     const rows = [...count.closest(".srcica-list").querySelectorAll("tbody tr")];
     const shown = rows.filter((row) => !row.hidden).length;
-    count.textContent = words.length ? `${shown} of ${rows.length} match` : "";
+    count.textContent = words.length ? `${shown} of ${rows.length} match` : (count.dataset.all ?? "");
   }
 }
 
