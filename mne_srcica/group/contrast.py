@@ -182,7 +182,7 @@ class Contrast:
         times = shared_times([m for own in differences.values() for x in own for m in x.means])
         logger.info(f"Testing {self.design.title} in {len(differences)} people")
         people = [self._project(own, times) for own in differences.values()]
-        support = self.projector.with_regions(sum(x.spread.supported for x in people))
+        support = self.projector.with_regions(np.sum([x.spread.supported for x in people], axis=0))
         tested = support >= least_support(len(people))
         if not tested.any():
             raise ValueError(
@@ -203,10 +203,10 @@ class Contrast:
         cover = np.sum([x.spread.cover for x in people], axis=0)
         p = np.where(tested[:, None], corrected_p(t, largest), 1.0)
         shape = (len(tested), -1, len(times))
-        maps = Maps(*(x.reshape(shape) for x in (effect, t, p)), support, tested, cover, times)
+        effect, t, p = (x.reshape(shape) for x in (effect, t, p))
         return GroupComparison(
             self.design,
-            maps,
+            Maps(effect, t, p, support, tested, cover, times),
             self.projector.names,
             self.projector.regions,
             _values(people, np.arange(n_places, len(tested))),

@@ -175,8 +175,8 @@ def _whole(inst: Instance, measure: Measure) -> _Part:
             "A recording without events has only band power, and no baseline. Name a condition "
             "that is an event, or pass Epochs."
         )
-    limits = (None if x is None else float(x) for x in (measure.tmin, measure.tmax))
-    return _Part(inst, spans=[(s.start, s.stop) for s in find_segments(inst, *limits, True)])
+    first, last = (None if x is None else float(x) for x in (measure.tmin, measure.tmax))
+    return _Part(inst, spans=[(s.start, s.stop) for s in find_segments(inst, first, last, True)])
 
 
 def _around_annotations(raw: mne.io.BaseRaw, names: list[str], measure: Measure) -> list[_Part]:

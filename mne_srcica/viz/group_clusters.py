@@ -70,7 +70,7 @@ def plot_clusters(
             centre = np.array([[row[key] for key in _MNI]])
             for x, y in surface.place(SIX_VIEWS, centre, 3)[0]:
                 halo = [withStroke(linewidth=2, foreground="white")]
-                text = {"fontsize": 9, "weight": "bold", "path_effects": halo}
+                text: dict[str, Any] = {"fontsize": 9, "weight": "bold", "path_effects": halo}
                 ax.text(x, y, str(number), ha="center", va="center", **text)
         handles.append(Line2D([], [], ls="", color=colour, label=label, **_dots(1)))
     if len(others):
@@ -104,13 +104,14 @@ def plot_cluster(
     n_rows = -(-len(patterns) // _PER_ROW)
     figure = plt.figure(figsize=(9, 3.1 + 1.45 * n_rows), layout="constrained")
     figure.suptitle(title, fontsize=10)
-    above, below = figure.add_gridspec(2, 1, height_ratios=[2.5, 1.45 * n_rows])
-    left, right = above.subgridspec(1, 2, width_ratios=[2.3, 1])
-    brain = figure.add_subplot(left)
+    grid = figure.add_gridspec(2, 1, height_ratios=[2.5, 1.45 * n_rows])
+    above = grid[0].subgridspec(1, 2, width_ratios=[2.3, 1])
+    below = grid[1].subgridspec(n_rows, _PER_ROW)
+    brain = figure.add_subplot(above[0])
     _draw_members(brain, members, density)
-    _draw_spectra(figure.add_subplot(right), spectra, mean, colour)
-    for cell, pattern in zip(below.subgridspec(n_rows, _PER_ROW), patterns, strict=False):
-        _draw_pattern(figure.add_subplot(cell), pattern)
+    _draw_spectra(figure.add_subplot(above[1]), spectra, mean, colour)
+    for index, pattern in enumerate(patterns):
+        _draw_pattern(figure.add_subplot(below[index]), pattern)
     return finish(brain, show)
 
 

@@ -78,8 +78,8 @@ def plot_course(
         ax.plot(times, mean, color=colour, label=name)
         ax.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
     if significant.any():
-        marked, style = times[significant], {"color": "k", "markersize": 3, "label": "Significant"}
-        ax.plot(marked, 0.02 + 0 * marked, "s", transform=ax.get_xaxis_transform(), **style)
+        marked, along = times[significant], ax.get_xaxis_transform()
+        ax.plot(marked, 0.02 + 0 * marked, "ks", transform=along, ms=3, label="Significant")
     ax.axhline(0, color=MUTED, lw=0.8, zorder=0)
     ax.set(xlabel=significant.index.name, ylabel=label)
     ax.margins(x=0, y=0.1)
