@@ -1,6 +1,7 @@
 """Components with an origin: the brain, or a kind of artefact."""
 
 from collections.abc import Collection
+from typing import ClassVar
 
 import mne
 import numpy as np
@@ -20,7 +21,7 @@ from .components import Components
 class ClassifiedComponents(Components):
     """Base of the estimators that tell brain sources from artefacts."""
 
-    _stored = ("_origin_probabilities", "_spectra")
+    _stored: ClassVar[tuple[str, ...]] = ("_origin_probabilities", "_spectra")
 
     # Models that were saved without them have none.
     _origin_probabilities: pd.DataFrame | None = None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import mne
 import numpy as np
@@ -106,7 +106,7 @@ def arrange(
 class Components(Estimator):
     """Base of the estimators whose result is a set of spatial filters and patterns."""
 
-    _stored = (
+    _stored: ClassVar[tuple[str, ...]] = (
         "info_",
         "ch_names_",
         "filters_",
