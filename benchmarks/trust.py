@@ -6,6 +6,7 @@ import mne
 import pandas as pd
 
 from mne_srcica import SourceSpaceICA
+from mne_srcica.origins.weighing import ORIGINS
 from mne_srcica.simulation import Source, correlate, make_waveform, plant_sources
 
 from . import common
@@ -43,14 +44,13 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
             if wave is not frontal or scores.max() > 0.8:  # not every run has blinks
                 rows.append((case, *peaks.loc[scores.argmax(), ["origin", "stability"]]))
     white = mne.io.RawArray(1e-5 * plan.rng(99).standard_normal(data.shape), raw.info)
-    peaks = SourceSpaceICA(common.eeg_forward(), n_init=5, random_state=0).fit(white).get_peaks()
-    rows += [
-        ("Components of white noise", *row) for row in peaks[["origin", "stability"]].to_numpy()
-    ]
+    for method in ["spectral"] if plan.quick else ["spectral", "infomax"]:
+        model = SourceSpaceICA(common.eeg_forward(), 20, method=method, n_init=5, random_state=0)
+        peaks = model.fit(white).get_peaks()[["origin", "stability"]]
+        rows += [(f"White noise, by {method}", *row) for row in peaks.to_numpy()]
 
     found = pd.DataFrame(rows, columns=["Case", "origin", "stability"])
-    table = pd.crosstab(found["Case"], found["origin"]).reindex(
-        columns=["brain", "eye", "muscle", "channel", "unclear"], fill_value=0
-    )
+    table = pd.crosstab(found["Case"], found["origin"])
+    table = table[[origin for origin in ORIGINS if origin in table]].copy()
     table["Median stability"] = found.groupby("Case")["stability"].median().round(2)
     yield "trust", table.reset_index()

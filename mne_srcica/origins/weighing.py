@@ -62,6 +62,15 @@ def _rhythmic(e: Evidence) -> np.ndarray:
     return _above(e.rhythm, 0.48, 0.06)
 
 
+def _alpha(e: Evidence, least: float) -> np.ndarray:
+    """No artefact has a peak among the alpha and mu rhythms, so even a low one counts there."""
+    return (e.peak_frequency >= 7.5) * (e.peak_frequency <= 14) * _above(e.rhythm, least, 0.02)
+
+
+def _humming(e: Evidence) -> np.ndarray:
+    return _above(e.hum, 0.35, 0.05)
+
+
 def _determined(e: Evidence) -> np.ndarray:
     """Pure noise stays under 0.6. A few sources of one rhythm are alike, and real all the same."""
     rhythmic = _rhythmic(e)
@@ -82,7 +91,9 @@ def _line(e: Evidence) -> np.ndarray:
     """Faint hum sets its component's pattern, though no filter frees it from the background."""
     foreign = _any(_above(e.far, 0.88, 0.012), (1 - _rhythmic(e)) * _below(e.fit, 0.95, 0.01))
     faint = _above(e.hum, 0.09, 0.012) * foreign * (1 - _eye(e))
-    return _any(_above(e.hum, 0.35, 0.05), faint)
+    # Small caps can leave hum in one component with the alpha rhythm, which cleaning must keep.
+    blend = _alpha(e, 0.65) * _below(e.hum, 0.7, 0.04) * _below(e.far, 0.88, 0.012)
+    return _any(_humming(e) * (1 - blend), faint)
 
 
 def _heart(e: Evidence) -> np.ndarray:
@@ -93,7 +104,8 @@ def _heart(e: Evidence) -> np.ndarray:
     beating = _above(e.regular, 0.5 - 0.12 * _below(e.fit, 0.7, 0.03), 0.04) * _above(
         e.distinctness, 0.5, 0.06
     )
-    return _any(beating * distant, _above(e.ecg, 0.45, 0.05))
+    broad = _below(e.rhythm, 1.2, 0.1)  # a narrow rhythm's bursts can come steadily too
+    return _any(beating * distant * broad, _above(e.ecg, 0.45, 0.05))
 
 
 def _eye(e: Evidence) -> np.ndarray:
@@ -142,12 +154,10 @@ def _brain(e: Evidence) -> np.ndarray:
     rhythmic = _rhythmic(e)
     drifting = _above(e.slow, 0.65, 0.04) * _above(e.eyes, 0.75, 0.04)
     least = 0.86 + 0.1 * _any(_pressed(e), drifting, _above(e.sensor, 0.6, 0.04))
-    # No artefact has a peak among the alpha and mu rhythms, so a low one counts there.
-    alpha = (np.abs(e.peak_frequency - 10.75) <= 3.25) * _above(e.rhythm, 0.3, 0.02)
-    least += (0.68 - least) * _any(alpha, _response(e, 12)) * (1 - drifting)
+    least += (0.68 - least) * _any(_alpha(e, 0.3), _response(e, 12)) * (1 - drifting)
     least += (0.58 - least) * rhythmic
     # A mirrored pair can mimic the eyes and the muscles around them, though never perfectly.
     mimic = (
         _above(e.eyes, 0.8, 0.025) * _rivals(e.eyes, e.dipole, 0.9) * _below(e.fit, 0.988, 0.003)
     )
-    return _above(e.fit, least, 0.015) * (1 - mimic * (1 - rhythmic))
+    return _above(e.fit, least, 0.015) * (1 - mimic * (1 - rhythmic)) * (1 - _humming(e))

@@ -137,6 +137,15 @@ def test_sources_that_resemble_artefacts_stay_brain():
     assert [origin_of(model, raw, wave) for wave in look_alikes.values()] == ["brain"] * 4
 
 
+def test_steady_bursts_of_a_deep_rhythm_are_no_heartbeat():
+    forward, raw, rng = cap_forward(), simulated().raw, np.random.default_rng(0)
+    lags = raw.times[:, None] - np.cumsum(rng.normal(0.9, 0.04, 40))
+    wave = np.sin(2 * np.pi * 26 * raw.times) * np.exp(-((lags / 0.12) ** 2)).sum(axis=1)
+    source = Source(from_mni(forward, (10, -20, 5)), (1, 0.3, 0.3), wave, 1.0)
+    raw, _ = plant_sources(raw, forward, [source])
+    assert origin_of(SourceSpaceICA(forward, 8).fit(raw), raw, wave) == "brain"
+
+
 @pytest.mark.parametrize(("kind", "origin"), [("eog", "eye"), ("ecg", "heart")])
 def test_a_lead_settles_what_the_component_alone_does_not(kind, origin):
     """The field is a frontal source's and the spikes keep no pace, but the lead has them too."""

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import common
 from benchmarks import origins_cases as cases
-from mne_srcica import ICACorticalMapper, SourceSpaceICA, prepare_recording
+from mne_srcica import ICACorticalMapper, SourceSpaceICA, prepare_recording, standardize_channels
 from tests.support import data_file
 
 pytestmark = pytest.mark.real_data
@@ -62,6 +62,16 @@ def test_hum_that_no_filter_frees_from_the_background_is_no_deep_source():
     assert called(raw, [faint, cases.Truth("Clear", "line", hum, 0.6)], common.eeg_forward(12)) == {
         "Hum": "line"
     }
+
+
+def test_cleaning_keeps_an_alpha_rhythm_that_shares_its_component_with_hum():
+    raw = standardize_channels(mne.io.read_raw(common.edf_file(7, 7), preload=True))
+    raw.pick(cases.sites(19)).filter(1, None).set_eeg_reference()
+    cleaned = SourceSpaceICA(common.eeg_forward(12)).fit(raw).clean(raw)
+    before, after = (
+        r.compute_psd(fmin=9, fmax=13, picks=["O1", "O2"]).get_data().sum() for r in (raw, cleaned)
+    )
+    assert after > 0.7 * before
 
 
 def test_a_low_passed_average_with_few_independent_samples_keeps_its_side():
