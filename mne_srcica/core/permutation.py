@@ -1,6 +1,8 @@
 """Tests across people, corrected for every place by the largest |t| (Nichols and Holmes 2002).
 
-Values are (people, tests). A family of tests may come in several blocks, which are tested with
+Values are (people, tests) or (people, tests, times). A test's variance is pooled over its times,
+as in their pseudo-t: among many variances of a few people, some are tiny by chance, and the t of
+those would set the threshold. A family of tests may come in several blocks, which are tested with
 the same relabellings, so that the whole family need never be in memory.
 """
 
@@ -61,50 +63,40 @@ class Relabellings:
 
     def t(self, values: np.ndarray) -> np.ndarray:
         """Return Student's t of the mean, or Welch's t between the groups."""
-        return (_paired_t if self.paired else _welch_t)(self.rows[:1], values)[0]
+        totals, scales = self._parts(self.rows[:1], np.atleast_3d(values))
+        return (totals * scales[..., None]).reshape(values.shape[1:])
 
     def largest(self, values: np.ndarray) -> np.ndarray:
         """Return the largest |t| of these tests, for each relabelling."""
-        width = max(_BLOCK_VALUES // len(self.rows), 1)
-        largest_of = _largest_paired_t if self.paired else _largest_welch_t
-        blocks = (values[:, start : start + width] for start in range(0, values.shape[1], width))
-        return np.max([np.zeros(len(self.rows)), *(largest_of(self.rows, b) for b in blocks)], 0)
+        values, largest = np.atleast_3d(values), np.zeros(len(self.rows))
+        width = max(_BLOCK_VALUES // (len(self.rows) * values.shape[2]), 1)
+        for start in range(0, values.shape[1], width):
+            totals, scales = self._parts(self.rows, values[:, start : start + width])
+            largest = np.maximum(largest, (np.abs(totals).max(axis=2) * scales).max(axis=1))
+        return largest
+
+    def _parts(self, rows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return sums (relabellings, tests, times), and the factors that make them t.
+
+        No relabelling alters the sum of squares, which is made 1 at the mean time. Centred
+        values give one group's sums from the other's.
+        """
+        count, _, n_times = values.shape
+        values = values if self.paired else values - values.mean(axis=0)
+        norms = np.sqrt(np.mean(values**2, axis=2).sum(axis=0))
+        values = values / np.where(norms > 0, norms, 1)[:, None]
+        totals = np.tensordot(rows, values, 1)
+        squared = np.einsum("rxt,rxt->rx", totals, totals) / n_times
+        if self.paired:
+            return totals, np.sqrt((count - 1) / np.maximum(count - squared, _TIE))
+        n, m = rows[0].sum(), count - rows[0].sum()
+        squares = rows @ np.mean(values**2, axis=2)
+        variance = (squares - squared / n) / (n * (n - 1))
+        variance += (1 - squares - squared / m) / (m * (m - 1))
+        return totals, (1 / n + 1 / m) / np.sqrt(np.maximum(variance, _TIE**2))
 
 
 def corrected_p(t: np.ndarray, largest: np.ndarray) -> np.ndarray:
     """Return the share of the relabellings whose ``largest`` |t| reaches each two-sided ``t``."""
     smaller = np.searchsorted(np.sort(largest), np.abs(t) * (1 - _TIE))
     return np.maximum(len(largest) - smaller, 1) / len(largest)
-
-
-def _to_unit(values: np.ndarray) -> np.ndarray:
-    norms = np.linalg.norm(values, axis=0)
-    return values / np.where(norms > 0, norms, 1)
-
-
-def _t_of_sum(total: np.ndarray, n_people: int) -> np.ndarray:
-    """Return t for values of unit norm, whose sum of squares no change of sign alters."""
-    return total * np.sqrt((n_people - 1) / np.maximum(n_people - total**2, _TIE))
-
-
-def _paired_t(signs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return _t_of_sum(signs @ _to_unit(values), len(values))
-
-
-def _largest_paired_t(signs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    totals = signs @ _to_unit(values)
-    return _t_of_sum(np.maximum(totals.max(axis=1), -totals.min(axis=1)), len(values))
-
-
-def _welch_t(first: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return Welch's t. Centred values of unit norm give one group's sums from the other's."""
-    values = _to_unit(values - values.mean(axis=0))
-    n, m = first[0].sum(), len(values) - first[0].sum()
-    total, squares = first @ values, first @ values**2
-    variance = (squares - total**2 / n) / (n * (n - 1))
-    variance += (1 - squares - total**2 / m) / (m * (m - 1))
-    return total * (1 / n + 1 / m) / np.sqrt(np.maximum(variance, _TIE**2))
-
-
-def _largest_welch_t(first: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.abs(_welch_t(first, values)).max(axis=1)

@@ -24,11 +24,13 @@ ALPHA = 0.05
 class Maps:
     """Statistics as (places and then regions, frequencies, times), with each row's support.
 
-    ``cover`` says how dense the group's sources are at each place.
+    ``p`` is that of ``pooled``, a t whose variance is pooled over the times. ``cover`` says how
+    dense the group's sources are at each place.
     """
 
     effect: np.ndarray
     t: np.ndarray
+    pooled: np.ndarray
     p: np.ndarray
     support: np.ndarray
     tested: np.ndarray
@@ -57,7 +59,7 @@ class GroupComparison:
         The number of people with a brain source within 20 mm of each place.
     regions : pandas.DataFrame
         ``effect``, ``t``, ``p`` and ``n_subjects`` by region. Over time, they are those of the
-        ``time`` and ``freq`` with the largest absolute t.
+        ``time`` and ``freq`` with the smallest p.
     values : pandas.DataFrame
         People by regions. Over time, the columns are (region, time) or (region, freq, time).
     subjects : pandas.DataFrame
@@ -127,8 +129,8 @@ class GroupComparison:
         return stcs[0] if self.freqs is None else dict(zip(self.freqs.tolist(), stcs, strict=True))
 
     def _strongest(self, rows: Any) -> tuple[int, int]:
-        """Return the frequency and the time of the largest absolute t in these rows."""
-        t = np.abs(self._maps.t[rows])
+        """Return the frequency and the time of the smallest p in these rows."""
+        t = np.abs(self._maps.pooled[rows])
         freq, time = np.unravel_index(t.argmax(), t.shape)[-2:]
         return int(freq), int(time)
 
@@ -181,7 +183,7 @@ class GroupComparison:
             The map.
         time, freq : float | None
             The time (s) and frequency (Hz), if the result has any. By default they are those of
-            the largest absolute t.
+            the smallest p.
         alpha : float
             The corrected p below which a place is marked.
         limit : float | None
@@ -219,8 +221,8 @@ class GroupComparison:
         return plot_effect(values, self._tested, significant, limit, texts, axes, show)
 
     def _cell(self, freq: float | None, time: float | None) -> tuple[int, int]:
-        """Return the indices nearest to these; for None, that of the largest absolute t."""
-        t = np.abs(self._maps.t[: len(self._names)]).max(axis=0)
+        """Return the indices nearest to these; for None, that of the smallest p."""
+        t = np.abs(self._maps.pooled[: len(self._names)]).max(axis=0)
         for number, (key, wanted) in enumerate((("freq", freq), ("time", time))):
             if wanted is None:
                 continue

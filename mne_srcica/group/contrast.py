@@ -191,22 +191,23 @@ class Contrast:
             )
         n_places, n_cells = len(self.projector.names), people[0].values.shape[1]
         wanted = np.flatnonzero(tested | (np.arange(len(tested)) >= n_places))
-        effect, t = np.zeros((2, len(tested), n_cells))
+        effect, t, pooled = np.zeros((3, len(tested), n_cells))
         largest = np.zeros(len(ways.rows))
         n_blocks = len(wanted) * len(people) * n_cells // _BLOCK_VALUES + 1
         for rows in np.array_split(wanted, min(n_blocks, len(wanted))):
             values = _values(people, rows)
             flat = values.reshape(len(people), -1)
             effect[rows], t[rows] = (f(flat).reshape(-1, n_cells) for f in (ways.effect, ways.t))
-            in_family = values[:, tested[rows]].reshape(len(people), -1)
+            pooled[rows] = ways.t(values.reshape(len(people), -1, len(times))).reshape(-1, n_cells)
+            in_family = values[:, tested[rows]].reshape(len(people), -1, len(times))
             largest = np.maximum(largest, ways.largest(in_family))
         cover = np.sum([x.spread.cover for x in people], axis=0)
-        p = np.where(tested[:, None], corrected_p(t, largest), 1.0)
+        p = np.where(tested[:, None], corrected_p(pooled, largest), 1.0)
         shape = (len(tested), -1, len(times))
-        effect, t, p = (x.reshape(shape) for x in (effect, t, p))
+        effect, t, pooled, p = (x.reshape(shape) for x in (effect, t, pooled, p))
         return GroupComparison(
             self.design,
-            Maps(effect, t, p, support, tested, cover, times),
+            Maps(effect, t, pooled, p, support, tested, cover, times),
             self.projector.names,
             self.projector.regions,
             _values(people, np.arange(n_places, len(tested))),

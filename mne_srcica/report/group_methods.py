@@ -87,6 +87,7 @@ def _test(result: GroupComparison) -> list[str]:
         test, relabelled = f"Welch's t-test ({' and '.join(sizes)})", "assignments to the groups"
     family = "places and regions" + ", at all times" * (result.times is not None)
     family += " and frequencies" if result.freqs is not None else ""
+    pooled = ", with its variance pooled over time," * (result.times is not None)
     atlas = design.atlas.upper() if isinstance(design.atlas, str) else ""
     named = f"the {atlas} atlas ({_ATLASES[atlas]})" if atlas in _ATLASES else "a supplied atlas"
     return [
@@ -98,6 +99,6 @@ def _test(result: GroupComparison) -> list[str]:
         f"group's components are sparser than at its peak. Regions were those of {named}.",
         f"{design.title} was tested across {count} people with {test}, wherever at least "
         f"{least_support(count)} of them had a source within {SUPPORT_DISTANCE:g} mm.",
-        f"Two-sided p-values were corrected for all {family} by the largest absolute t in "
+        f"Two-sided p-values were corrected for all {family} by the largest absolute t{pooled} in "
         f"{result.n_permutations} {relabelled} (Nichols and Holmes 2002).",
     ]

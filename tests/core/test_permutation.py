@@ -69,3 +69,19 @@ def test_p_depends_on_neither_unit_nor_sign(seed, n_people, exponent):
     np.testing.assert_array_equal(p_of(ways, -values * 10**exponent), p)
     assert p[-1] == 1
     assert p.min() >= ways.least_p
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_over_time_the_variance_is_pooled(paired):
+    rng = np.random.default_rng(5)
+    values = rng.normal(0.3, rng.uniform(0.5, 2, (4, 6)), (7, 4, 6))
+
+    def literal(row):
+        parts = [values * row[:, None, None]] if paired else [values[row == 1], -values[row == 0]]
+        variance = sum(x.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / len(x) for x in parts)
+        return sum(x.mean(axis=0) for x in parts) / np.sqrt(variance)
+
+    signs, groups = Relabellings.of_signs, Relabellings.of_groups
+    ways = signs(7, 100, rng) if paired else groups(np.arange(7) < 3, 100, rng)
+    np.testing.assert_allclose(ways.t(values), literal(ways.rows[0]))
+    np.testing.assert_allclose(ways.largest(values), [abs(literal(x)).max() for x in ways.rows])
