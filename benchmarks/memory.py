@@ -55,8 +55,8 @@ def _assembled(folder: Path, count: int) -> None:
     ).argmax(axis=0)
 
 
-def _long(folder: Path, count: int | None) -> SourceSpaceICA:
-    return whole_fit(mne.io.read_raw(folder / "long_raw.fif"), None, count)
+def _long(folder: Path, forward: mne.Forward | None, count: int | None) -> SourceSpaceICA:
+    return whole_fit(mne.io.read_raw(folder / "long_raw.fif"), forward, count)
 
 
 def _measured(task: Callable, *args: object) -> tuple[float, float, object]:
@@ -88,16 +88,17 @@ def _planted(raw: mne.io.BaseRaw, forward: mne.Forward, rng: np.random.Generator
     return plant_sources(raw, forward, sources)
 
 
-def _write_long(folder: Path, minutes: int, seconds: int, rng: np.random.Generator) -> tuple:
+def _write_long(folder: Path, plan: Plan, rng: np.random.Generator) -> tuple:
     """Write 306 channels at 1 kHz: one simulated stretch, repeated, since only the size matters."""
     info = mne.io.read_info(common.data_folder() / "vectorview/sample_1s_raw_sss.fif")
     info = mne.Info(
         {**mne.pick_info(info, mne.pick_types(info, meg=True)), "sfreq": 1000.0, "proc_history": []}
     )
     cov = mne.read_cov(common.data_folder() / "vectorview/empty_room-cov.fif")
-    raw, truth = _planted(
-        make_background(info, seconds, cov, rng), make_template_forward(info, spacing=13), rng
-    )
+    minutes, seconds = (2, 2) if plan.quick else (60, 60)
+    forward = common.meg_forward(16) if plan.quick else make_template_forward(info, spacing=13)
+    info = mne.pick_info(info, mne.pick_channels(info["ch_names"], forward.ch_names))
+    raw, truth = _planted(make_background(info, seconds, cov, rng), forward, rng)
     raw.save(folder / "part_raw.fif")
     parts = [mne.io.read_raw(folder / "part_raw.fif") for _ in range(minutes)]
     mne.concatenate_raws(parts).set_annotations(None).save(folder / "long_raw.fif")
@@ -114,16 +115,15 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
         )
         forward.save(folder / "meg-fwd.fif")
         case = f"204 gradiometers, {forward['nsource']:,} points, 120 s at 200 Hz"
-        ours, theirs = (
-            np.array(_isolated(task, folder, count)[:2]) for task in (_ours, _assembled)
-        )
+        measure = _measured if plan.quick else _isolated  # a new process takes seconds to start
+        ours, theirs = (np.array(measure(task, folder, count)[:2]) for task in (_ours, _assembled))
         rows = [
             (f"{case}: ours", *ours),
             ("The same from make_lcmv, a randomised SVD and Picard", *theirs),
             ("Ratio", *theirs / ours),
         ]
-        raw, truth = _write_long(folder, *((2, 2) if plan.quick else (60, 60)), rng)
-        *figures, model = _isolated(_long, folder, 4 if plan.quick else None)
+        raw, truth = _write_long(folder, plan, rng)
+        *figures, model = _isolated(_long, folder, *((forward, 4) if plan.quick else (None, None)))
         worst = score_sources(model, raw, truth)["error_mm"].max()
         rows.append(
             (

@@ -91,7 +91,7 @@ def _command(plan: Plan, seeds: range) -> tuple[tuple, pd.DataFrame]:
     return row, pd.DataFrame({"Report (MB)": [size], "Time for --help (s)": [asked]})
 
 
-def _against_mne(raw: mne.io.BaseRaw, count: int, seeds: range) -> Iterator[tuple]:
+def _against_mne(plan: Plan, raw: mne.io.BaseRaw, count: int, seeds: range) -> Iterator[tuple]:
     forward = common.eeg_forward()
     patterns = whole_fit(raw, forward, count).patterns_[: min(count // 2, _N_LOCATED)]
     times = _in_turn(
@@ -105,11 +105,12 @@ def _against_mne(raw: mne.io.BaseRaw, count: int, seeds: range) -> Iterator[tupl
     )
     problem = Setup(forward).read(raw)[1]
     whitened = patterns @ problem.space.whitener.T
+    bem = mne.make_sphere_model(common.SPHERE_CENTRE, 0.05) if plan.quick else common.eeg_bem()
     yield (
         f"The dipoles of {len(patterns)} components",
         seconds(partial(locate_dipoles, problem, whitened) for _ in seeds),
         "mne.fit_dipole",
-        seconds([partial(peers.fit_dipoles, raw, patterns, forward, common.eeg_bem())]),
+        seconds([partial(peers.fit_dipoles, raw, patterns, forward, bem)]),
     )
 
 
@@ -134,7 +135,7 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     raw = mne.concatenate_raws([common.physionet(1, run).copy() for run in (3, 4)])
     raw.crop(0, 10 if plan.quick else 240, include_tmax=False)
     row, waits = _command(plan, seeds)
-    rows = [row, *_against_mne(raw, count, seeds)]
+    rows = [row, *_against_mne(plan, raw, count, seeds)]
     table = pd.DataFrame(rows, columns=["Task", "Ours (s)", "Peer", "Peer (s)"])
     yield "speed", table.assign(Ratio=(table["Peer (s)"] / table["Ours (s)"]).round(1)).round(2)
     yield "speed_command", waits.round(2)
