@@ -4,15 +4,17 @@ import re
 import textwrap
 from pathlib import Path
 
+import mne
+import pandas as pd
 import pytest
 
 import mne_srcica
 from mne_srcica.cli import main
-from tests.support import data_file, simulated
+from tests.support import data_file, fitted, simulated
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^\.\. code-block:: python\n\n((?:   .*\n|\n)+)", re.M)
-PAGES = [page for page in sorted(ROOT.glob("doc/*.rst")) if BLOCK.search(page.read_text("utf-8"))]
+PAGES = {page.name for page in ROOT.glob("doc/*.rst") if BLOCK.search(page.read_text("utf-8"))}
 
 
 @pytest.mark.real_data
@@ -23,17 +25,36 @@ def test_readme(monkeypatch):
     assert names["ica"].get_brain_sources()["lobe"][0] == "occipital"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def run_page(name, **given):
+    names = {"mne_srcica": mne_srcica, "raw": simulated().raw.copy(), **given}
+    for block in BLOCK.findall((ROOT / "doc" / name).read_text("utf-8")):
+        exec(textwrap.dedent(block), names)
+    return names
+
+
+@pytest.mark.parametrize("page", sorted(PAGES - {"inputs.rst", "report.rst"}))
 def test_manual(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"raw": simulated().raw.copy()}
-    for block in BLOCK.findall(page.read_text("utf-8")):
-        exec(textwrap.dedent(block), names)
-    assert len(names["trusted"]) == len(simulated().truth)
+    assert len(run_page(page)["trusted"]) == len(simulated().truth)
+
+
+def test_manual_reads_a_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    raw = simulated().raw
+    mne.export.export_raw("rest.vhdr", raw.copy().set_montage(None), verbose="error")
+    positions = pd.DataFrame(raw.get_montage().get_positions()["ch_pos"], index=[*"xyz"])
+    positions.T.to_csv("electrodes.tsv", sep="\t", index_label="name")
+    assert run_page("inputs.rst")["raw"].get_montage().ch_names == raw.ch_names
+
+
+def test_manual_writes_a_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page("report.rst", model=fitted())
+    assert "Rest, eyes closed" in Path("rest-report.html").read_text("utf-8")
 
 
 def test_reference_lists_every_public_name():
-    words = set((ROOT / "doc/reference.rst").read_text("utf-8").split())
+    words = set(re.findall(r"\w+", (ROOT / "doc/reference.rst").read_text("utf-8")))
     public = {*mne_srcica.__all__, *mne_srcica.simulation.__all__} - {"simulation", "__version__"}
     assert public <= words
 
