@@ -125,6 +125,8 @@ def removed_vectors(info: mne.Info, projs: Sequence[mne.Projection]) -> np.ndarr
 
 def check_compensation(info: mne.Info, other: mne.Info, label: str) -> None:
     """Refuse CTF data whose gradient compensation differs from that of ``other``."""
+    if all(channel["kind"] != FIFF.FIFFV_MEG_CH for channel in info["chs"]):
+        return
     ours, theirs = (pick_info(i, info["ch_names"]).compensation_grade or 0 for i in (info, other))
     if ours != theirs:
         raise ValueError(
