@@ -86,7 +86,7 @@ def _effects_table(scores: pd.DataFrame) -> pd.DataFrame:
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the scores of the clusters and of the effects."""
     clusters, effects = [], []
-    for trial in plan.trials(10):
+    for trial in plan.trials(8):
         study = make_study(plan, trial, 3 if plan.quick else 12)
         group = GroupSources(n_splits=0, random_state=0)
         group.fit({name: own.model for name, own in study.items()})

@@ -55,7 +55,7 @@ def make_study(plan: Plan, trial: int, n_people: int = 12) -> dict[str, Member]:
 
 
 def _person(plan: Plan, number: int) -> other_heads.Person:
-    """Return a head and a cap. Every study has the same, since their forwards are slow."""
+    """Return a head and a cap. Every study has the same twelve."""
     head = list(other_heads.HEADS)[number % len(other_heads.HEADS)]
     return other_heads.make_person(head, _CAPS[number % len(_CAPS)], plan.rng(14, number))
 
