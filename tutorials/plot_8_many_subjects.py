@@ -2,7 +2,7 @@
 Which hand moved?
 =================
 
-Twelve people clenched their left or their right fist, 45 times each. Moving a hand should weaken
+Twelve people each made 45 movements of the left or the right fist. Moving a hand should weaken
 the rhythms in the hand area on the opposite side of the brain. We test that in the group.
 """
 

@@ -57,7 +57,7 @@ class Design:
     @property
     def within(self) -> str:
         """Each person's value, in words."""
-        names = [describe(condition) for condition in self.conditions]
+        names = [f"({describe(x)})" if len(x) > 1 else describe(x) for x in self.conditions]
         alone = len(names) == 1 and self.measure.baseline is not None
         text = " − ".join(names + ["baseline"] * alone)
         return f"{text}, at {describe(self.events)}" if self.events else text
