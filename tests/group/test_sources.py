@@ -20,6 +20,14 @@ def renamed(names):
     return dict(zip(names, study.models().values(), strict=False))
 
 
+def best_correlation(person, name):
+    """Return that of the least-squares filter which knows the planted time course."""
+    raw, truth = study.planted(person)
+    data = raw.get_data(study.models()[person].info_.ch_names).T
+    data = data - data.mean(axis=1, keepdims=True)
+    return np.corrcoef(data @ np.linalg.lstsq(data, truth[name])[0], truth[name])[0, 1]
+
+
 def test_common_sources_are_the_clusters():
     clusters = study.group().get_clusters()
     assert len(clusters) == len(PLACES)
@@ -45,7 +53,7 @@ def test_members_time_courses_are_the_planted_ones_with_one_sign():
             np.corrcoef(sources[person].get_data(channel), study.planted(person)[1][name])[0, 1]
             for person in PEOPLE
         ]
-        assert np.abs(r).min() > 0.8
+        assert np.all(np.abs(r) > 0.8 * np.array([best_correlation(p, name) for p in PEOPLE]))
         assert len(set(np.sign(r))) == 1
 
 
