@@ -142,7 +142,8 @@ def uncertainty(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         "Region stated (%)": (100 * groups["region_probability"].mean()).round(),
         "Region right (%)": (100 * groups["right"].mean()).round(),
     }
-    return pd.DataFrame(columns).reset_index().rename(columns={"method": "Method"})
+    table = pd.DataFrame(columns).astype(dict.fromkeys(list(columns)[1:], "Int64"))
+    return table.reset_index().rename(columns={"method": "Method"})
 
 
 def _calibration(trials: pd.DataFrame) -> pd.DataFrame:
