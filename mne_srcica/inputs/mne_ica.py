@@ -1,5 +1,6 @@
 """Between ``mne.preprocessing.ICA`` and filters and patterns in the channels' own units."""
 
+from functools import partial
 from typing import Any
 
 import mne
@@ -38,26 +39,23 @@ def from_mne_ica(ica: ICA) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return filters, (colourer @ ica.get_components()).T, mean
 
 
-class ConvertedICA(ICA):
-    """An MNE ICA whose ``apply`` follows a reference or projectors applied since the fit.
+def _apply_adapted(
+    ica: ICA, as_fitted: tuple[np.ndarray, ...], inst: Instance, *args: Any, **kwargs: Any
+) -> Instance:
+    """Run :meth:`mne.preprocessing.ICA.apply`, following a reference or projectors applied since.
 
     No single matrix serves a recording both before and after that, so the patterns are adapted to
-    each. Its own, which a saved file holds, are those with every projector applied.
+    each. The ICA's own, which a saved file holds, are those with every projector applied.
     """
-
-    _as_fitted: tuple[np.ndarray, np.ndarray, np.ndarray]  # filters, patterns and mean
-
-    def apply(self, inst: Instance, *args: Any, **kwargs: Any) -> Instance:
-        """Remove components in place, as :meth:`mne.preprocessing.ICA.apply`."""
-        filters, patterns, mean = self._as_fitted
-        adapted = self.copy()
-        # After a refit or any other change, the matrices are the user's own.
-        is_ours = self.n_components_ == len(filters) and np.allclose(
-            from_mne_ica(self)[0] @ patterns.T, np.eye(len(filters)), atol=1e-4
-        )
-        if is_ours and isinstance(inst, Instance) and set(self.ch_names) <= set(inst.ch_names):
-            _set_matrices(adapted, filters, patterns_for(loaded(inst), self.info, patterns), mean)
-        return ICA.apply(adapted, inst, *args, **kwargs)
+    filters, patterns, mean = as_fitted
+    adapted = ica.copy()
+    # After a refit or any other change, the matrices are the user's own.
+    is_ours = ica.n_components_ == len(filters) and np.allclose(
+        from_mne_ica(ica)[0] @ patterns.T, np.eye(len(filters)), atol=1e-4
+    )
+    if is_ours and isinstance(inst, Instance) and set(ica.ch_names) <= set(inst.ch_names):
+        _set_matrices(adapted, filters, patterns_for(loaded(inst), ica.info, patterns), mean)
+    return ICA.apply(adapted, inst, *args, **kwargs)
 
 
 def to_mne_ica(
@@ -73,11 +71,12 @@ def to_mne_ica(
     # Fitting noise for one step gives a complete ICA through public calls alone.
     noise = np.random.default_rng(0).standard_normal((n_channels, 2 * n_channels + 20))
     with mne.use_log_level("error"):
-        ica = ConvertedICA(count, method="infomax", max_iter=1, rng=0)
+        ica = ICA(count, method="infomax", max_iter=1, rng=0)
         ica.fit(mne.io.RawArray(noise, info), picks=np.arange(n_channels))
     projected = patterns @ projector(projection_vectors(info["projs"], info["ch_names"]))
     _set_matrices(ica, filters, projected, mean)
-    ica._as_fitted = (filters, patterns, mean)
+    # Set on the object, since callers are promised MNE's own class. Copies and pickles keep it.
+    ica.apply = partial(_apply_adapted, ica, (filters, patterns, mean))
     ica.method, ica.fit_params = method, dict(_FIT_PARAMS.get(method, {}))
     return ica
 

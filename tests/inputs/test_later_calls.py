@@ -1,5 +1,7 @@
 """Results stay in step with the recording that a fitted model is given."""
 
+import pickle
+
 import mne
 import numpy as np
 import pytest
@@ -34,8 +36,11 @@ def test_the_converted_ica_follows_a_later_reference(later, tmp_path):
         assert_close(saved.apply(raw.copy(), exclude=[0]).get_data(), ours, 1e-5)
     elif later == "average":
         raw.set_eeg_reference()
-    ours, theirs = (x.apply(raw.copy(), exclude=[0, 3]).get_data() for x in (model, ica))
-    assert_close(theirs, ours)
+    ours = model.apply(raw.copy(), exclude=[0, 3]).get_data()
+    for other in (ica.copy(), pickle.loads(pickle.dumps(ica)), ica):
+        assert not other.exclude
+        other.exclude = [0, 3]
+        assert_close(other.apply(raw.copy()).get_data(), ours)
 
 
 @pytest.mark.parametrize("call", ["get_sources", "transform", "get_stc"])
