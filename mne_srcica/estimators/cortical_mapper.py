@@ -244,8 +244,10 @@ class ICACorticalMapper(LocatedComponents):
         self, recording: Recording, problem: Problem, solver: Solver, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """Return the filters, the rejected patterns and the last pass's iterations."""
-        sphering = Sphering.of(problem.space, recording.cov)
-        count = count_components(self.n_components, sphering.variances, recording.samples.n_samples)
+        sphering = Sphering.of(problem.space, recording.cov).widened(
+            problem.unbridged, recording.cov
+        )
+        count = count_components(self.n_components, sphering.variances, recording)
         logger.info(f"Separating {count} components with {self.method}")
         segments, sfreq = recording.project(sphering.filters[:count])
         result = run_separation(segments, sfreq, solver, rng)

@@ -147,7 +147,7 @@ class ERPDenoiser(Components):
             n_samples = recording.samples.n_samples
             count = min(space.rank, _MOST_BY_DEFAULT, max(n_samples // _SAMPLES_PER_COMPONENT, 1))
             if self.n_components is not None:
-                count = count_components(self.n_components, sphering.variances, n_samples)
+                count = count_components(self.n_components, sphering.variances, recording)
             reducer = sphering.filters[:count]
             result = run_separation(
                 *recording.project(reducer), solver, make_rng(self.random_state)

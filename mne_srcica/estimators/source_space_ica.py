@@ -206,7 +206,8 @@ class SourceSpaceICA(LocatedComponents):
             space, field = problem.space, problem.lead_field
             metric = space.metric(problem.data_cov, self.reg)
             weights = beamformer.normalized_weights(field.gain, metric, self.beamformer)
-            reducer, others = self._reducer(recording, Sphering.of(space, recording.cov), weights)
+            sphering = Sphering.of(space, recording.cov).widened(problem.unbridged, recording.cov)
+            reducer, others = self._reducer(recording, sphering, weights)
 
             logger.info(f"Separating {len(reducer)} components with {self.method}")
             segments, sfreq = recording.project(reducer)
@@ -234,7 +235,7 @@ class SourceSpaceICA(LocatedComponents):
         n_samples = recording.samples.n_samples
         powers, directions = subspace.source_directions(weights, sphering.root)
         variances = powers if self.reduction == "source" else sphering.variances
-        count = count_components(self.n_components, variances, n_samples)
+        count = count_components(self.n_components, variances, recording)
         wider = min(supported_count(len(variances), n_samples), _PILOT_COMPONENTS)
         if self.reduction != "auto" or count >= wider:
             reducer = subspace.reduce(count, self.reduction, directions) @ sphering.filters

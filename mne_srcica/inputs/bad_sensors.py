@@ -1,7 +1,8 @@
 """Sensors that would mislead a fit: flat, very noisy and bridged ones.
 
 They are found from the covariance, and projected out of the data and the lead field alike. So
-they keep their place among the channels, and a bridged pair still counts as one electrode.
+they keep their place among the channels, and a bridged pair still counts as one electrode. Only
+the separation also sees the pair's difference.
 """
 
 from dataclasses import dataclass, field

@@ -1,6 +1,7 @@
 """A recording and a head model, brought into one space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ class Problem:
     space: SensorSpace
     lead_field: LeadField
     data_cov: np.ndarray  # for beamformers: the user's, or the recording's own
+    unbridged: SensorSpace  # ``space``, with the differences between bridged electrodes
 
 
 @dataclass(frozen=True)
@@ -80,22 +82,24 @@ class Setup:
     ) -> Problem:
         """Build the problem for the channels ``names``, whose data have the covariance ``cov``."""
         info = pick_info(all_info, names)
-        space = make_sensor_space(
+        make_space = partial(
+            make_sensor_space,
             info,
             cov,
             self.noise_cov,
             self.data_cov,
             self.rank,
             restrict=restrict,
-            bad=bad,
             n_independent=n_independent,
         )
+        space = make_space(bad=bad)
+        unbridged = make_space(bad=replace(bad, bridged=[])) if bad and bad.bridged else space
         forward = _template_for(all_info, names) if self.forward is None else self.forward
         lead_field = read_lead_field(forward, info, space)
         head = Head.from_forward(forward, self.subject, self.subjects_dir)
         if self.data_cov is not None:
             cov = covariance_matrix(self.data_cov, space.ch_names)
-        return Problem(forward, head, space, lead_field, cov)
+        return Problem(forward, head, space, lead_field, cov, unbridged)
 
 
 def _template_for(info: mne.Info, used: list[str]) -> mne.Forward:

@@ -8,7 +8,7 @@ from benchmarks import common
 from mne_srcica import ERPDenoiser, ICACorticalMapper, SourceSpaceICA, VoxelICA, read_estimator
 from mne_srcica.inputs.recording import read_recording
 from mne_srcica.simulation import score_sources
-from tests.support import assert_close, data_file, fitted, simulated, trials
+from tests.support import data_file, fitted, simulated, trials
 
 FAULTS = {
     "flat": ("flat channels: PO4", {"PO4": "flat"}),
@@ -48,14 +48,28 @@ def test_it_is_named_keeps_its_column_and_moves_no_source(fault):
     assert not raw.info["bads"]
     np.testing.assert_array_equal(raw.get_data(), before)
 
-    weights = model.filters_[:, [raw.ch_names.index(name) for name in ("PO4", "O2")]].T
-    assert_close(weights[0] + weights[1], weights[1] * (2 if fault == "bridged" else 1))
+    assert model.filters_[:, raw.ch_names.index("PO4")].any() == (fault == "bridged")
     scores = score_sources(model, raw, case.truth)
     without = case.raw.copy().drop_channels("PO4")
     sound = score_sources(SourceSpaceICA(case.forward, 8).fit(without), without, case.truth)
     assert (scores["correlation"] > sound["correlation"] - 0.02).all()
     assert scores["error_mm"].max() < 3
     assert model.get_peaks().query("origin == 'brain'").index.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("estimator", [SourceSpaceICA, ICACorticalMapper])
+def test_a_bridge_costs_no_component(estimator):
+    raw = spoilt("bridged").crop(0, 15)
+    with pytest.warns(RuntimeWarning, match="Bridged electrodes"):
+        model = estimator(simulated().forward, n_components=31, method="picard", tol=1e-2).fit(raw)
+    assert np.linalg.matrix_rank(np.cov(model.transform(raw)), tol=0.1) == 31
+
+
+def test_a_count_that_needs_a_noisy_sensor_is_lowered_with_a_warning():
+    with pytest.warns(RuntimeWarning) as caught:
+        model = SourceSpaceICA(simulated().forward, 31, tol=1e-2).fit(spoilt("noisy").crop(0, 15))
+    assert any("only 30 of the 31 components" in str(w.message) for w in caught)
+    assert len(model.filters_) == 30
 
 
 @pytest.mark.parametrize("reference", ["average", ["Cz"], ["T7", "T8"]])

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..._logging import log_level, warn
 from ...core.checks import check_count, check_indices, check_number
 from ...core.subspace import count_for_share
-from ...core.whitening import peak_signs, regression_patterns
+from ...core.whitening import peak_signs, principal_rows, regression_patterns
 from ...inputs.bad_sensors import mend_patterns
 from ...inputs.channels import Instance, check_instance, match_channels
 from ...inputs.instances import (
@@ -45,13 +45,16 @@ def check_n_components(n_components: Any) -> None:
         check_number("n_components, if not a whole number,", n_components, 0, 1, above=True)
 
 
-def count_components(n_components: Any, variances: np.ndarray, n_samples: int) -> int:
+def count_components(n_components: Any, variances: np.ndarray, recording: Recording) -> int:
     """Resolve ``n_components``; ``variances`` has one entry for each dimension of the data."""
-    rank = len(variances)
+    rank, n_samples = len(variances), recording.samples.n_samples
     if n_components is None:
         return supported_count(rank, n_samples)
     is_count = isinstance(n_components, Integral)
     count = int(n_components) if is_count else count_for_share(variances, n_components)
+    if rank < count <= rank + len(recording.bad.vectors(recording.info["ch_names"])):
+        warn(f"Without the bad sensors, the data hold only {rank} of the {count} components.")
+        count = rank
     if count > rank:
         raise ValueError(
             f"n_components={count} is more than the rank of the data, {rank}. The average "
@@ -81,6 +84,22 @@ class Sphering:
         variances = np.diag(space.whiten_cov(cov))[: space.rank]
         root = np.eye(len(space.whitener), space.rank) * np.sqrt(variances)
         return cls(variances, space.whitener[: space.rank] / np.sqrt(variances)[:, None], root)
+
+    def widened(self, space: SensorSpace, cov: np.ndarray) -> "Sphering":
+        """Append the axes that a wider ``space`` adds, which have no field in the first.
+
+        No head model explains the difference between bridged electrodes, but what is left of it
+        may still help to tell sources apart.
+        """
+        if (count := space.rank - len(self.filters)) <= 0:
+            return self
+        rows = space.whitener[: space.rank]
+        rows, variances = principal_rows(rows - rows @ cov @ self.filters.T @ self.filters, cov)
+        return Sphering(
+            np.append(self.variances, np.minimum(variances[:count], self.variances[-1])),
+            np.vstack([self.filters, rows[:count] / np.sqrt(variances[:count, None])]),
+            np.pad(self.root, ((0, 0), (0, count))),
+        )
 
 
 def explained_variance(patterns: np.ndarray, space: SensorSpace, cov: np.ndarray) -> np.ndarray:
