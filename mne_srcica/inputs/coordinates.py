@@ -24,6 +24,7 @@ _TEMPLATE_SPACE = re.compile(r"mni|fsaverage|icbm|ixi549|talairach", re.I)
 _HEAD_RADIUS = 0.095  # metres, for positions on a sphere of radius 1
 # The median distance of electrodes from their mean, for a newborn up to a loose cap (m).
 _SPREADS = (0.025, 0.16)
+_SMALLEST_RADIUS, _INCH = 0.044, 0.0254  # m; a newborn's radius is about 0.055
 _FEWEST = 8  # electrodes that show a cap's shape
 _MIDDLE = np.array([0, 0, 0.04])  # of a head, in its own frame (m)
 
@@ -71,7 +72,14 @@ def to_montage(
     cap = np.array(list(points.values()))
     if len(cap) >= _FEWEST and not np.ptp(cap, axis=0).all():
         raise ValueError("its electrodes lie in one plane, as in a drawing of a cap")
-    cap = (scale := metres_per_unit(cap)) * cap
+    scale = metres_per_unit(cap)
+    if scale == 1e-2 and len(cap) >= _FEWEST and scale * fit_sphere(cap)[1] < _SMALLEST_RADIUS:
+        scale = _INCH
+        warn(
+            "The electrodes' positions are read as inches, since in centimetres the head would be "
+            "smaller than a newborn's. If it is that small, give them in millimetres."
+        )
+    cap = scale * cap
     points = dict(zip(points, cap, strict=True))
 
     system = str(coordsystem.get("EEGCoordinateSystem", ""))

@@ -48,6 +48,19 @@ def test_tables_as_people_save_them(form, tmp_path):
     assert found == {"Cz": [0, 0.01, 0.1], "T7": [-0.08, 0, 0.02]}
 
 
+def test_inches_are_told_from_a_newborns_centimetres(tmp_path):
+    cap = measured()[0]
+
+    def width(factor):
+        rows = [",".join([name, *map(str, factor * x)]) for name, x in cap.items()]
+        (path := tmp_path / "cap.csv").write_text("\n".join(["name,x,y,z", *rows]))
+        return np.ptp(list(read_montage(path).get_positions()["ch_pos"].values()), axis=0)[0]
+
+    with pytest.warns(RuntimeWarning, match="read as inches"):
+        assert width(100 / 2.54) == pytest.approx(width(1))
+    assert width(58) == pytest.approx(0.58 * width(1))
+
+
 def test_other_formats_lose_no_name_to_a_byte_order_mark(tmp_path):
     (path := tmp_path / "cap.SFP").write_text("Cz 0 1 9\nT7 -8 0 2\n", "utf-8-sig")
     assert read_montage(path).ch_names == ["Cz", "T7"]
