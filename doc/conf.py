@@ -35,4 +35,5 @@ plot_working_directory = str(Path(__file__).parent)
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
+html_static_path, html_css_files = ["_static"], ["tables.css"]
 html_sidebars: dict[str, list[str]] = {"index": [], "methods": [], "benchmarks": [], "speed": []}
