@@ -96,6 +96,13 @@ def normalized(fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return fields / np.where(lengths > 0, lengths, 1)[:, None, None], visibility * (lengths > 0)
 
 
+def pooled(fields: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Return one candidate in which all of these are active, each with its own amplitudes."""
+    rows = (fields * np.sqrt(prior / prior.sum())[:, None, None]).reshape(-1, fields.shape[-1])
+    powers, axes = eigh_descending(rows.T @ rows)
+    return (axes * np.sqrt(np.maximum(powers, 0))).T[None].astype(np.float32)
+
+
 def patch_fields(
     gain: np.ndarray, normals: np.ndarray, areas: np.ndarray, patches: Patches, looseness: float
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,10 @@ from .scalp_maps import scalp_figures
 from .sensors import Sensors
 from .tables import table
 
+_DEEP = (
+    "The region and radius of a source marked (deep) hold only if it is one dipole. Widespread "
+    "activity, or a source at the rim of the sensors, can give the same field."
+)
 _HELP = "A region is only the most likely one: read it with its probability and the radius."
 
 
@@ -42,6 +46,8 @@ def first_screen(
         overview += [places.overview(), short]
         if sources["region_percent"].notna().any():
             overview.append(page.paragraph(_HELP, is_help=True))
+        if sources["deep"].any():
+            overview.append(page.paragraph(_DEEP))
     else:
         overview.append(page.paragraph(_why_none(model)))
     if len(others):

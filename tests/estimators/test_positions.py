@@ -97,6 +97,13 @@ def test_a_cerebellar_source_is_not_forced_onto_the_cortex():
     assert mm_apart(peak[MNI] / 1000, (0.036, -0.066, -0.042)) < peak["radius"]
 
 
+@pytest.mark.parametrize("orientation", [(0, 0, 1), (1, 0, 0)])
+def test_a_thalamic_source_is_not_taken_for_widespread_cortex(orientation):
+    model, k = with_source((10, -18, 8), orientation)
+    peak = model.get_peaks("cortex").loc[k]
+    assert (peak["deep"], peak["region"]) == (True, "Thalamus_R")
+
+
 def test_the_radius_shrinks_with_more_electrodes_and_a_better_head():
     raw, course, _ = with_patch()
 
@@ -145,6 +152,13 @@ def test_the_alpha_of_closed_eyes_lies_in_the_visual_cortex(subject):
     assert peak["region"].startswith(VISUAL)
     assert peak["origin"] == "brain"
     assert model.get_brain_sources()["region"].notna().all()
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize(("subject", "run"), [(2, 2), (4, 2), (11, 3)])
+def test_broad_fields_of_real_eeg_are_not_put_in_the_deep_nuclei(subject, run):
+    sources = SourceSpaceICA(random_state=0).fit(common.physionet(subject, run)).get_brain_sources()
+    assert not sources["region"].str.startswith(("Caudate", "Thalamus", "Putamen")).any()
 
 
 @pytest.mark.real_data

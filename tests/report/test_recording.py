@@ -10,6 +10,7 @@ from mne_srcica import AALComponentSelector, SourceSpaceICA, make_report, read_e
 from mne_srcica.report import readable_peaks, sources_text
 from mne_srcica.report.methods_text import methods_text
 from tests.estimators.every import every
+from tests.estimators.test_positions import with_source
 from tests.support import cap_info, fitted, simulated
 
 
@@ -45,6 +46,12 @@ def test_methods_paragraph_follows_the_estimator(name, method, tmp_path):
     html = page(tmp_path, every()[name], simulated().raw)
     assert method in html
     assert "mapped by source-space ICA" not in html
+
+
+def test_a_deep_source_comes_with_its_caution(tmp_path):
+    caution, raw = "hold only if it is one dipole", simulated().raw
+    assert caution in page(tmp_path, with_source((10, -18, 8), (0, 0, 1))[0], raw)
+    assert caution not in page(tmp_path, fitted(), raw)
 
 
 def test_artefacts_get_no_region_and_the_terminal_shows_the_same_table(tmp_path):

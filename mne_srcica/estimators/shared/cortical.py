@@ -13,15 +13,16 @@ from ...anatomy.posterior import Posterior
 from ...anatomy.registration import Registration
 from ...core import dipoles
 from ...core.lead_field import LeadField, unit_rows
-from ...core.patch_scan import Scanner, Scores, normalized, patch_fields
+from ...core.patch_scan import Scanner, Scores, normalized, patch_fields, pooled
 from ...core.uncertainty import Blur, credible_radii
 from ...inputs.problem import Problem
 from .peaks import PARTNER, POSITION, dipole_table
 
 # How strong a patch's fields along x, y and z are, beside that along its normals.
 _LOOSE_ON_TEMPLATE, _LOOSE_ON_OWN = 0.4, 0.2
-# The prior odds of a mirrored pair, and of a source off the cortex, against one patch.
-_PAIR_ODDS, _DEEP_ODDS = 0.05, 0.02
+# The prior odds, against one patch, of a mirrored pair, of a source off the cortex, and of
+# activity that is spread over the whole cortex.
+_PAIR_ODDS, _DEEP_ODDS, _SPREAD_ODDS = 0.05, 0.02, 0.1
 _PAIR_BALANCE = 0.35  # the least field of the weaker side, over that of the stronger
 _NEAR_GREY = 4.0  # mm; a mean that is further from every place is drawn towards the nearest
 _COARSEST_GRID = 0.0201  # m
@@ -64,7 +65,8 @@ def locate_on_cortex(
 
     found = _scan_patches(problem, space, scanner, gain[:count])
     probabilities[:count] = Blur(cortex.positions, cortex.areas, registration.error)(found.centres)
-    deep = off_cortex + np.log(_DEEP_ODDS) > found.log_evidence
+    on_cortex = np.logaddexp(found.log_evidence, found.log_spread + np.log(_SPREAD_ODDS))
+    deep = off_cortex + np.log(_DEEP_ODDS) > on_cortex
     posterior = Posterior(positions, cortex.vertices, probabilities, deep, found.side * ~deep)
     return _table(space, posterior, found, patterns), posterior
 
@@ -102,6 +104,7 @@ class _Found:
 
     centres: np.ndarray  # (points, patterns): the probability of each centre, before the blur
     log_evidence: np.ndarray
+    log_spread: np.ndarray  # the evidence for all the widest patches at once
     extent: np.ndarray
     side: np.ndarray  # of a pair, the stronger one: -1 for left and 1 for right; else 0
     explained: np.ndarray  # by the best patch or pair
@@ -137,7 +140,9 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     # With many sensors, the scan's dimensions hold only part of a pattern.
     explained *= np.sum(scanner.reduced**2, axis=1)
     extent = patches.radii @ weights
-    return _Found(patches.at_centres(weights), evidence, extent, side, explained)
+    widest = patches.radii == patches.radii.max()
+    spread = scanner.score(pooled(fields[widest], prior[widest]), np.ones(1)).log_evidence
+    return _Found(patches.at_centres(weights), evidence, spread, extent, side, explained)
 
 
 def _stronger_sides(
