@@ -146,7 +146,7 @@ def _false_alarms(plan: Plan, group: GroupSources, epochs: dict) -> pd.DataFrame
     for number, (name, (analyse, options)) in enumerate(cases.items()):
         results = (analyse(plan.rng(13, number, k), **options) for k in plan.trials(200))
         found = [min(x.p.data.min(), x.regions["p"].min()) < 0.05 for x in results]
-        rows.append((name, len(found), 100 * np.mean(found).round(3)))
+        rows.append((name, len(found), round(100 * np.mean(found), 1)))
     return pd.DataFrame(rows, columns=["Analysis", "Shuffles", "With any p < 0.05 (%)"])
 
 
