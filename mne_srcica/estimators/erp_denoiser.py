@@ -203,7 +203,8 @@ class ERPDenoiser(Components):
 
         Every trial goes through the same linear filter, so ``apply(epochs)["a"].average()``
         equals ``apply(epochs["a"].average())``. Bad and unfitted channels are not changed,
-        and neither are DC offsets, if the fitted trials had them.
+        and neither are DC offsets, if the fitted trials had them. A sensor that the fit found
+        noisy is rebuilt from the others, if the sensors have positions.
 
         Parameters
         ----------
@@ -235,7 +236,8 @@ class ERPDenoiser(Components):
             sources = sources if len(kept) else self._weighted(sources)
             sources[..., removed, :] = 0
             mixing = patterns_for(inst, self.info_, self.patterns_).T
-        used = ~np.isin(self.ch_names_, self.info_["bads"])
+        noisy = np.array([self.bad_sensors_.get(name) == "noisy" for name in self.ch_names_])
+        used = ~np.isin(self.ch_names_, self.info_["bads"]) | (noisy & self.patterns_.any(axis=0))
         picks, mixing = match_channels(inst.info, self.info_)[used], mixing[used]
         change_in_place(inst, picks, lambda data, _: mixing @ sources + self._offsets(data))
         return inst

@@ -62,7 +62,15 @@ def test_a_bridge_costs_no_component(estimator):
     raw = spoilt("bridged").crop(0, 15)
     with pytest.warns(RuntimeWarning, match="Bridged electrodes"):
         model = estimator(simulated().forward, n_components=31, method="picard", tol=1e-2).fit(raw)
-    assert np.linalg.matrix_rank(np.cov(model.transform(raw)), tol=0.1) == 31
+    assert np.linalg.matrix_rank(np.cov(model.transform(raw)), tol=0.1) == model.rank_ == 31
+
+
+def test_the_denoiser_rebuilds_a_noisy_sensor():
+    sound, epochs = trials(simulated().raw), trials(spoilt("noisy"))
+    expected = ERPDenoiser(4, random_state=0).fit(sound).get_evoked(sound).get_data("PO4")
+    with pytest.warns(RuntimeWarning, match="Very noisy"):
+        found = ERPDenoiser(4, random_state=0).fit(epochs).get_evoked(epochs).get_data("PO4")
+    assert np.linalg.norm(found - expected) < 0.5 * np.linalg.norm(expected)
 
 
 def test_a_count_that_needs_a_noisy_sensor_is_lowered_with_a_warning():
