@@ -43,7 +43,7 @@ class MappedComponents(PositionedComponents):
         """
         self._head, self._maps, self._to_moment = problem.head, maps, np.array(to_moment)
         self.map_units_ = units
-        self.rank_ = problem.space.rank
+        self.rank_ = problem.unbridged.rank
 
     def _store_peaks(
         self,
