@@ -100,7 +100,7 @@ def pooled(fields: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """Return one candidate in which all of these are active, each with its own amplitudes."""
     rows = (fields * np.sqrt(prior / prior.sum())[:, None, None]).reshape(-1, fields.shape[-1])
     powers, axes = eigh_descending(rows.T @ rows)
-    return (axes * np.sqrt(np.maximum(powers, 0))).T[None].astype(np.float32)
+    return (axes * np.sqrt(powers)).T[None].astype(np.float32)
 
 
 def patch_fields(

@@ -65,8 +65,7 @@ def locate_on_cortex(
 
     found = _scan_patches(problem, space, scanner, gain[:count])
     probabilities[:count] = Blur(cortex.positions, cortex.areas, registration.error)(found.centres)
-    on_cortex = np.logaddexp(found.log_evidence, found.log_spread + np.log(_SPREAD_ODDS))
-    deep = off_cortex + np.log(_DEEP_ODDS) > on_cortex
+    deep = off_cortex + np.log(_DEEP_ODDS) > found.log_evidence
     posterior = Posterior(positions, cortex.vertices, probabilities, deep, found.side * ~deep)
     return _table(space, posterior, found, patterns), posterior
 
@@ -103,8 +102,7 @@ class _Found:
     """What the patches say of each pattern."""
 
     centres: np.ndarray  # (points, patterns): the probability of each centre, before the blur
-    log_evidence: np.ndarray
-    log_spread: np.ndarray  # the evidence for all the widest patches at once
+    log_evidence: np.ndarray  # for the cortex: a patch, a pair, or all the widest at once
     extent: np.ndarray
     side: np.ndarray  # of a pair, the stronger one: -1 for left and 1 for right; else 0
     explained: np.ndarray  # by the best patch or pair
@@ -142,7 +140,8 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     extent = patches.radii @ weights
     widest = patches.radii == patches.radii.max()
     spread = scanner.score(pooled(fields[widest], prior[widest]), np.ones(1)).log_evidence
-    return _Found(patches.at_centres(weights), evidence, spread, extent, side, explained)
+    evidence = np.logaddexp(evidence, spread + np.log(_SPREAD_ODDS))
+    return _Found(patches.at_centres(weights), evidence, extent, side, explained)
 
 
 def _stronger_sides(
