@@ -9,7 +9,13 @@ from mne.transforms import apply_trans
 
 from benchmarks import common
 from mne_srcica import SourceSpaceICA, make_template_forward
-from mne_srcica.simulation import Source, make_background, make_waveform, plant_sources
+from mne_srcica.simulation import (
+    Source,
+    make_background,
+    make_waveform,
+    plant_sources,
+    score_sources,
+)
 
 XYZ, MNI = ["x", "y", "z"], ["mni_x", "mni_y", "mni_z"]
 
@@ -73,6 +79,16 @@ def simulated(kind="volume"):
 def fitted(kind="volume"):
     case = simulated(kind)
     return SourceSpaceICA(case.forward, 8, random_state=0).fit(case.raw)
+
+
+def with_source(places, orientations):
+    """Return the default fit of the simulated recording with one more source, and its number."""
+    case = simulated()
+    course = make_waveform("burst", case.raw.n_times, 128, 15, 5)
+    source = Source(from_mni(case.forward, places), orientations, course, 1.5)
+    raw, truth = plant_sources(case.raw, case.forward, [source])
+    model = SourceSpaceICA(case.forward, 8, random_state=0).fit(raw)
+    return model, score_sources(model, raw, truth)["component"].item()
 
 
 def trials(raw, seconds=1.0, **options):

@@ -20,19 +20,10 @@ from tests.support import (
     mm_apart,
     sample_forward,
     simulated,
+    with_source,
 )
 
 VISUAL = ("Calcarine", "Cuneus", "Lingual", "Occipital")
-
-
-def with_source(places, orientations):
-    """Return the default fit of the simulated recording with one more source, and its number."""
-    case = simulated()
-    course = make_waveform("burst", case.raw.n_times, 128, 15, 5)
-    source = Source(from_mni(case.forward, places), orientations, course, 1.5)
-    raw, truth = plant_sources(case.raw, case.forward, [source])
-    model = SourceSpaceICA(case.forward, 8, random_state=0).fit(raw)
-    return model, score_sources(model, raw, truth)["component"].item()
 
 
 @cache

@@ -10,8 +10,7 @@ from mne_srcica import AALComponentSelector, SourceSpaceICA, make_report, read_e
 from mne_srcica.report import readable_peaks, sources_text
 from mne_srcica.report.methods_text import methods_text
 from tests.estimators.every import every
-from tests.estimators.test_positions import with_source
-from tests.support import cap_info, fitted, simulated
+from tests.support import cap_info, fitted, simulated, with_source
 
 
 def page(tmp_path, model, raw, **options):
