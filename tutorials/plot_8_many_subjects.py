@@ -45,7 +45,7 @@ figure = group.plot_clusters()
 # This is the cluster nearest to the right hand area, with its mu rhythm near 12 Hz. Its members'
 # scalp maps differ, since each person's cortex folds in its own way.
 
-offsets = clusters[["mni_x", "mni_y", "mni_z"]] - (38, -22, 54)
+offsets = clusters[["mni_x", "mni_y", "mni_z"]] - [38, -22, 54]
 figure = group.plot_cluster((offsets**2).sum(axis=1).idxmin())
 
 # %%
