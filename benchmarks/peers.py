@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from mne_srcica import ICACorticalMapper, SourceSpaceICA, power_map
 from mne_srcica.core.inverse import map_patterns
-from mne_srcica.inputs.problem import Setup
+from mne_srcica.inputs.model.problem import Setup
 from mne_srcica.simulation import Source, correlate
 
 OURS, RECIPE = "Default", "Papers' recipe"

@@ -15,7 +15,7 @@ import pandas as pd
 
 from mne_srcica import SourceSpaceICA
 from mne_srcica.estimators.shared.peaks import locate_dipoles
-from mne_srcica.inputs.problem import Setup
+from mne_srcica.inputs.model.problem import Setup
 
 from . import common, peers
 from .common import Plan

@@ -26,7 +26,7 @@ from .estimators.sparse_localizer import SparseLocalizer
 from .estimators.voxel_ica import VoxelICA
 from .group.comparison import GroupComparison
 from .group.sources import GroupSources
-from .inputs.standardize import standardize_channels
+from .inputs.electrodes.standardize import standardize_channels
 from .io.files import read_estimator
 from .report.group import make_group_report
 from .report.recording import make_report

@@ -17,7 +17,7 @@ from mne_srcica.batch import run as batch
 from mne_srcica.batch import workers as pool
 from mne_srcica.batch.results_folder import ResultsFolder
 from mne_srcica.batch.sources import Source
-from mne_srcica.inputs.records import read_failures
+from mne_srcica.inputs.files.records import read_failures
 from tests.support import cap_forward, simulated
 
 

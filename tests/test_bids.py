@@ -16,8 +16,8 @@ from mne_srcica.batch.results_folder import ResultsFolder, make_record
 from mne_srcica.batch.settings import Settings
 from mne_srcica.batch.sources import find_sources
 from mne_srcica.cli import main
-from mne_srcica.inputs.bids import read_bids
-from mne_srcica.inputs.segments import find_segments
+from mne_srcica.inputs.files.bids import read_bids
+from mne_srcica.inputs.signal.segments import find_segments
 from tests.inputs import writers
 from tests.support import XYZ, cap_info, data_file, mm_apart, simulated
 

@@ -12,9 +12,9 @@ from ..core.checks import find_name, list_names
 from ..group.design import Design
 from ..group.measure import Measure
 from ..group.people import read_groups
-from ..inputs.bids import bids_root
-from ..inputs.participants import read_participants
-from ..inputs.records import finished_records
+from ..inputs.files.bids import bids_root
+from ..inputs.files.participants import read_participants
+from ..inputs.files.records import finished_records
 
 _KINDS = ("task", "session", "run")
 

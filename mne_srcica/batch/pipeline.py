@@ -16,13 +16,13 @@ from ..core.checks import check_count, check_number, check_option
 from ..core.separation import METHODS
 from ..estimators.shared.components import check_n_components
 from ..estimators.source_space_ica import SourceSpaceICA
-from ..inputs.bids import read_bids, read_electrodes, sidecars_of
 from ..inputs.channels import Instance
-from ..inputs.files import band_pass, read_file
-from ..inputs.montages import read_montage
-from ..inputs.records import MODEL
-from ..inputs.runs import join_runs
-from ..inputs.standardize import respell, standardize
+from ..inputs.electrodes.montages import read_montage
+from ..inputs.electrodes.standardize import respell, standardize
+from ..inputs.files.bids import read_bids, read_electrodes, sidecars_of
+from ..inputs.files.preparing import band_pass, read_file
+from ..inputs.files.records import MODEL
+from ..inputs.files.runs import join_runs
 from ..report.recording import make_report
 from .settings import Settings
 from .sources import Source

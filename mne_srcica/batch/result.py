@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs.channels import Instance
-from ..inputs.entities import Entities
-from ..inputs.records import MODEL, entities_of
+from ..inputs.files.entities import Entities
+from ..inputs.files.records import MODEL, entities_of
 from ..io.files import read_estimator
 from .pipeline import prepare
 from .settings import PATHS, Settings

@@ -18,10 +18,10 @@ from mne.utils import logger
 
 from .._atomic import atomic_path
 from .._version import __version__
-from ..inputs.bids import sidecars_of
-from ..inputs.coordinates import coordsystem_of
-from ..inputs.parts import parts_of
-from ..inputs.records import (
+from ..inputs.electrodes.head_frame import coordsystem_of
+from ..inputs.files.bids import sidecars_of
+from ..inputs.files.parts import parts_of
+from ..inputs.files.records import (
     FAILURES,
     RECORD,
     finished_records,

@@ -12,9 +12,9 @@ from pathlib import Path
 import mne
 
 from ..core.checks import list_names
-from ..inputs.bids import bids_root, find_recordings, is_bids
-from ..inputs.entities import BIDS_KEYS, Entities, file_stem, read_entities
-from ..inputs.parts import FIF, parts_of
+from ..inputs.files.bids import bids_root, find_recordings, is_bids
+from ..inputs.files.entities import BIDS_KEYS, Entities, file_stem, read_entities
+from ..inputs.files.parts import FIF, parts_of
 
 _FOLDERS = (".ds", ".mff", ".mefd")  # that are one recording
 # What counts as a recording when a folder is searched.

@@ -162,7 +162,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from ..batch.pipeline import MODEL, REPORT
     from ..batch.run import run_batch
-    from ..inputs.bids import is_bids
+    from ..inputs.files.bids import is_bids
     from ..io.files import read_estimator
     from ..report import sources_text
 

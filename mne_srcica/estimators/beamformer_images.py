@@ -11,11 +11,11 @@ from ..core import beamformer as core
 from ..core.checks import check_number, check_option
 from ..core.lead_field import gram, gram_power, unit_rows
 from ..inputs.channels import Instance
-from ..inputs.instances import filtered, like, stcs_like
-from ..inputs.positions import check_triples, read_sites
-from ..inputs.problem import Problem, Setup
-from ..inputs.recording import Recording
-from ..inputs.windows import Window, contrast_covariances
+from ..inputs.model.named_points import check_triples, read_sites
+from ..inputs.model.problem import Problem, Setup
+from ..inputs.signal.instances import filtered, like, stcs_like
+from ..inputs.signal.recording import Recording
+from ..inputs.signal.windows import Window, contrast_covariances
 
 
 def _read(

@@ -15,11 +15,12 @@ from ..core.inverse import INVERSES, absolute_cosine, map_patterns
 from ..core.separation import Solver, kurtosis_outliers
 from ..core.whitening import regression_patterns
 from ..inputs.channels import Instance, choose_channels, match_channels, pick_info
-from ..inputs.forward import read_normals
 from ..inputs.mne_ica import check_ica, from_mne_ica
-from ..inputs.problem import Problem, Setup
-from ..inputs.recording import Recording, loaded, read_recording
-from ..inputs.windows import Window, contrast_covariances
+from ..inputs.model.forward import read_normals
+from ..inputs.model.problem import Problem, Setup
+from ..inputs.signal.recording import Recording, read_recording
+from ..inputs.signal.samples import loaded
+from ..inputs.signal.windows import Window, contrast_covariances
 from ..origins.evidence import gather_evidence
 from ..origins.weighing import choose, weigh
 from .shared.base import make_rng, refit_stability, run_separation

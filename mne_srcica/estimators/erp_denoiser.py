@@ -13,9 +13,10 @@ from ..core import evoked
 from ..core.checks import check_number, check_option
 from ..core.separation import Solver
 from ..inputs.channels import Instance, channel_types, check_instance, match_channels
-from ..inputs.instances import change_in_place, patterns_for, require_loaded
-from ..inputs.recording import Recording, read_recording, require_epochs
-from ..inputs.sensor_space import check_covariances, make_sensor_space
+from ..inputs.model.sensor_space import check_covariances, make_sensor_space
+from ..inputs.signal.instances import change_in_place, patterns_for, require_loaded
+from ..inputs.signal.recording import Recording, read_recording
+from ..inputs.signal.samples import require_epochs
 from .shared.base import make_rng, run_separation
 from .shared.components import Components, Sphering, arrange, check_n_components, count_components
 

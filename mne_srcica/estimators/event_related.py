@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.checks import check_count
 from ..core.evoked import evoked_share, pulse_correlation, semi_average_partners
-from ..inputs.recording import loaded, require_epochs, trial_array
-from ..inputs.windows import Window, window_mask
+from ..inputs.signal.samples import loaded, require_epochs, trial_array
+from ..inputs.signal.windows import Window, window_mask
 from .shared.base import make_rng
 
 

@@ -13,8 +13,8 @@ from ..core.checks import check_count, check_number, check_option
 from ..core.lead_field import apply_to_rows
 from ..core.separation import Solver, separate
 from ..inputs.channels import Instance
-from ..inputs.problem import Setup
-from ..inputs.recording import Recording
+from ..inputs.model.problem import Setup
+from ..inputs.signal.recording import Recording
 from .shared.base import make_rng, refit_stability, run_separation
 from .shared.components import (
     Sphering,

@@ -18,9 +18,10 @@ from ..core.lead_field import unit_rows
 from ..core.sharpening import sharpen
 from ..core.whitening import eigh_descending
 from ..inputs.channels import choose_channels
-from ..inputs.problem import Problem, Setup
-from ..inputs.recording import loaded, read_recording, trial_array
-from ..inputs.windows import window_mask
+from ..inputs.model.problem import Problem, Setup
+from ..inputs.signal.recording import read_recording
+from ..inputs.signal.samples import loaded, trial_array
+from ..inputs.signal.windows import window_mask
 from .shared.base import Estimator
 from .shared.components import Components
 from .shared.naming import with_anatomy

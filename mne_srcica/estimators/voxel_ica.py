@@ -16,9 +16,9 @@ from ..core.lead_field import unit_rows
 from ..core.separation import Solver
 from ..core.whitening import estimate_rank, principal_rows
 from ..inputs.channels import Instance
-from ..inputs.positions import Sites, check_triples, read_sites
-from ..inputs.problem import Problem, Setup
-from ..inputs.recording import Recording
+from ..inputs.model.named_points import Sites, check_triples, read_sites
+from ..inputs.model.problem import Problem, Setup
+from ..inputs.signal.recording import Recording
 from .shared.base import make_rng, refit_stability, run_separation
 from .shared.components import arrange, explained_variance
 from .shared.located import LocatedComponents

@@ -15,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 from ..estimators.shared.located import LocatedComponents
 from ..estimators.shared.peaks import MNI
 from ..estimators.shared.positioned import read_for_template
-from ..inputs import records
-from ..inputs.entities import Entities
+from ..inputs.files import records
+from ..inputs.files.entities import Entities
 from .people import by_name, entities_of_keys, entities_of_name, with_subjects
 from .unmixing import Unmixing
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import trial_measures
 from ..core.checks import check_number, check_option
-from ..inputs.windows import Window, window_mask
+from ..inputs.signal.windows import Window, window_mask
 
 MEASURES = ("power", "tfr", "evoked")
 _STRETCH, _CYCLES = 2.0, 4  # s; a stretch is longer if it must be to hold these cycles

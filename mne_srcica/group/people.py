@@ -13,7 +13,7 @@ import pandas as pd
 from .._logging import warn
 from ..core.checks import list_names
 from ..core.clustering import FEWEST_PEOPLE
-from ..inputs.entities import Entities, read_entities
+from ..inputs.files.entities import Entities, read_entities
 
 _FEWEST_IN_A_GROUP = 2
 

@@ -14,9 +14,9 @@ from ..anatomy.cortex import template_cortex
 from ..core.checks import check_count, check_indices, find_name
 from ..estimators.shared.base import Estimator, make_rng
 from ..inputs.channels import Instance
-from ..inputs.instances import filtered, like
-from ..inputs.recording import loaded
-from ..inputs.windows import Window
+from ..inputs.signal.instances import filtered, like
+from ..inputs.signal.samples import loaded
+from ..inputs.signal.windows import Window
 from .clusters import (
     aligned_signs,
     describe_cluster,

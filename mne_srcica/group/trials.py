@@ -10,8 +10,8 @@ import numpy as np
 
 from ..core.trial_measures import are_flat, stretches
 from ..inputs.channels import Instance
-from ..inputs.recording import loaded
-from ..inputs.segments import find_segments
+from ..inputs.signal.samples import loaded
+from ..inputs.signal.segments import find_segments
 from .measure import Mean, Measure, pool
 from .unmixing import Unmixing
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimators.shared.components import Components
 from ..inputs.channels import Instance, channel_types
-from ..inputs.instances import filtered
+from ..inputs.signal.instances import filtered
 
 _LOADING = 0.1  # of the median sensor's variance
 

@@ -9,8 +9,8 @@ from mne.preprocessing import ICA
 
 from ..core.whitening import projector, type_scales
 from .channels import Instance, channel_types, projection_vectors
-from .instances import patterns_for
-from .recording import loaded
+from .signal.instances import patterns_for
+from .signal.samples import loaded
 
 _FIT_PARAMS = {"picard": {"ortho": False, "extended": True}, "infomax": {"extended": True}}
 

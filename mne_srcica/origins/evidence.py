@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..core.lead_field import unit_rows
 from ..core.whitening import principal_rows
-from ..inputs.problem import Problem
-from ..inputs.recording import Recording
+from ..inputs.model.problem import Problem
+from ..inputs.signal.recording import Recording
 from .courses import Courses, cut, piece_length
 from .determinacy import distinctness, prominence
 from .fields import field_shares

@@ -8,7 +8,7 @@ from ..anatomy.eyes import eye_fields, heart_fields
 from ..core.dipoles import scan
 from ..core.lead_field import orthonormal, spanning, unit_rows
 from ..inputs.channels import pick_info
-from ..inputs.problem import Problem
+from ..inputs.model.problem import Problem
 
 _OF_DIPOLE, _OF_PAIR = 6, 9  # free parameters
 

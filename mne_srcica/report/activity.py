@@ -10,8 +10,8 @@ from scipy.signal import welch
 
 from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance, match_channels, pick_info
-from ..inputs.recording import Samples
-from ..inputs.segments import Segment, find_segments
+from ..inputs.signal.samples import Samples
+from ..inputs.signal.segments import Segment, find_segments
 from .figures import curves_figure, figure, pack
 
 _BUDGET = 400_000  # values of all components' excerpts, or images of trials, together

@@ -11,7 +11,7 @@ from .._logging import Verbose, log_level
 from ..estimators.component_selector import AALComponentSelector
 from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance
-from ..inputs.recording import loaded
+from ..inputs.signal.samples import loaded
 from . import page
 from .cards import first_screen
 from .findings import Findings

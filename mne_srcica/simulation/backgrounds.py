@@ -9,7 +9,7 @@ from scipy import fft
 from ..core.lead_field import unit_rows
 from ..estimators.shared.base import make_rng
 from ..inputs.channels import pick_info
-from ..inputs.sensor_space import covariance_matrix
+from ..inputs.model.sensor_space import covariance_matrix
 
 
 def make_background(

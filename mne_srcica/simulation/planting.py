@@ -14,10 +14,10 @@ from ..core.checks import check_number, check_option
 from ..core.lead_field import unit_rows
 from ..estimators.shared.base import make_rng
 from ..inputs.channels import Instance, match_channels
-from ..inputs.instances import change_in_place, patterns_for
-from ..inputs.positions import check_triples
-from ..inputs.recording import read_recording
-from ..inputs.sensor_space import make_sensor_space
+from ..inputs.model.named_points import check_triples
+from ..inputs.model.sensor_space import make_sensor_space
+from ..inputs.signal.instances import change_in_place, patterns_for
+from ..inputs.signal.recording import read_recording
 
 WAVEFORMS = ("burst", "steady", "sine", "spikes")
 _FARTHEST = 0.02  # metres from a source to the forward's nearest point

@@ -18,7 +18,7 @@ from mne_srcica.anatomy.coregistration import place_template
 from mne_srcica.anatomy.electrodes import standard_name, standard_positions
 from mne_srcica.anatomy.frames import METRES_TO_MM, MNI305_TO_MNI152
 from mne_srcica.anatomy.scalp import CENTRE, LANDMARKS, template_scalp
-from mne_srcica.inputs.montages import read_montage
+from mne_srcica.inputs.electrodes.montages import read_montage
 from tests.support import cap_info, data_file, mm_apart
 
 TURNS = {

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import common
 from mne_srcica import ERPDenoiser, ICACorticalMapper, SourceSpaceICA, VoxelICA, read_estimator
-from mne_srcica.inputs.recording import read_recording
+from mne_srcica.inputs.signal.recording import read_recording
 from mne_srcica.simulation import score_sources
 from tests.support import data_file, fitted, simulated, trials
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mne_srcica.inputs.entities import Entities, read_entities
+from mne_srcica.inputs.files.entities import Entities, read_entities
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ from scipy.signal import welch
 from mne_srcica import SourceSpaceICA
 from mne_srcica.batch.pipeline import prepare
 from mne_srcica.batch.settings import Settings
-from mne_srcica.inputs.files import band_pass, read_file
-from mne_srcica.inputs.filters import set_band
-from mne_srcica.inputs.formats import readers
-from mne_srcica.inputs.recording import read_recording
+from mne_srcica.inputs.files import readers
+from mne_srcica.inputs.files.preparing import band_pass, read_file
+from mne_srcica.inputs.signal.filters import set_band
+from mne_srcica.inputs.signal.recording import read_recording
 from tests.inputs import writers
 from tests.inputs.writers import SFREQ
 from tests.support import assert_close, cap_forward, cap_info, simulated

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from mne_srcica import standardize_channels
-from mne_srcica.inputs.files import read_file
-from mne_srcica.inputs.montages import read_montage
+from mne_srcica.inputs.electrodes.montages import read_montage
+from mne_srcica.inputs.files.preparing import read_file
 from tests.inputs import writers
 from tests.support import cap_info, data_file, mm_apart
 

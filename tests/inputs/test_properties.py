@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from sklearn.utils import get_tags
 
 from mne_srcica import ERPDenoiser, ICACorticalMapper, SourceSpaceICA, SparseLocalizer, VoxelICA
-from mne_srcica.inputs.recording import read_recording
-from mne_srcica.inputs.segments import find_segments
+from mne_srcica.inputs.signal.recording import read_recording
+from mne_srcica.inputs.signal.segments import find_segments
 from tests.support import assert_close, fitted, simulated, trials
 
 MODELS = {
@@ -93,14 +93,14 @@ def test_segments_end_at_joins():
 
 def test_small_blocks_give_the_result_of_one(monkeypatch):
     whole, case = fitted(), simulated()
-    monkeypatch.setattr("mne_srcica.inputs.recording._BLOCK_VALUES", 32 * 500)
+    monkeypatch.setattr("mne_srcica.inputs.signal.samples._BLOCK_VALUES", 32 * 500)
     blocks = SourceSpaceICA(case.forward, 8, random_state=0).fit(case.raw)
     assert_close(blocks.transform(case.raw)[:3], whole.transform(case.raw)[:3], 1e-3)
 
 
 def test_samples_that_a_filter_made_redundant_add_nothing_to_the_covariance(monkeypatch):
     raw = simulated().raw.copy().filter(None, 10).apply_function(lambda x: x + 1e-3)
-    monkeypatch.setattr("mne_srcica.inputs.recording._MOST_MEASURED_VALUES", 32 * 100)
+    monkeypatch.setattr("mne_srcica.inputs.signal.recording._MOST_MEASURED_VALUES", 32 * 100)
     low_passed, wide = read_recording(raw), read_recording(simulated().raw)
     literal = np.cov(raw.get_data(), bias=True)
     assert low_passed.samples.n_samples == raw.n_times
@@ -111,7 +111,7 @@ def test_samples_that_a_filter_made_redundant_add_nothing_to_the_covariance(monk
 
 def test_thinned_recording_gives_the_same_sources(monkeypatch):
     whole, case = fitted(), simulated()
-    monkeypatch.setattr("mne_srcica.inputs.recording._MOST_SEPARATED_VALUES", 31 * 2600)
+    monkeypatch.setattr("mne_srcica.inputs.signal.recording._MOST_SEPARATED_VALUES", 31 * 2600)
     thinned = SourceSpaceICA(case.forward, 8, random_state=0).fit(case.raw)
     both = np.corrcoef(thinned.transform(case.raw), whole.transform(case.raw))[8:11, :8]
     assert np.abs(both).max(axis=1).min() > 0.98

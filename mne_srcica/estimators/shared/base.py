@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._logging import NotConvergedWarning, Verbose, warn
 from ...core.separation import Separation, Solver, separate, stability
-from ...inputs.recording import Recording
+from ...inputs.signal.recording import Recording
 from ...io.fields import ESTIMATORS, is_fitted, own_class
 from ...io.files import write_estimator
 from ...io.migrations import completed

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from ..._logging import log_level
 from ...core.checks import check_number, check_option
 from ...inputs.channels import Instance
-from ...inputs.problem import Problem
-from ...inputs.recording import Recording, loaded
+from ...inputs.model.problem import Problem
+from ...inputs.signal.recording import Recording
+from ...inputs.signal.samples import loaded
 from ...origins.evidence import gather_evidence
 from ...origins.weighing import ARTEFACTS, ORIGINS, choose, weigh
 from .components import Components

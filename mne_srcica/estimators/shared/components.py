@@ -13,9 +13,10 @@ from ..._logging import log_level, warn
 from ...core.checks import check_count, check_indices, check_number
 from ...core.subspace import count_for_share
 from ...core.whitening import peak_signs, principal_rows, regression_patterns
-from ...inputs.bad_sensors import mend_patterns
 from ...inputs.channels import Instance, check_instance, match_channels
-from ...inputs.instances import (
+from ...inputs.model.sensor_space import SensorSpace
+from ...inputs.signal.bad_sensors import mend_patterns
+from ...inputs.signal.instances import (
     change_in_place,
     filtered,
     in_step,
@@ -23,8 +24,7 @@ from ...inputs.instances import (
     patterns_for,
     require_loaded,
 )
-from ...inputs.recording import Recording
-from ...inputs.sensor_space import SensorSpace
+from ...inputs.signal.recording import Recording
 from .base import Estimator, describe_channels
 
 _MOST_BY_DEFAULT = 64

@@ -15,7 +15,7 @@ from ...core import dipoles
 from ...core.lead_field import LeadField, unit_rows
 from ...core.patch_scan import Scanner, Scores, normalized, patch_fields, pooled
 from ...core.uncertainty import Blur, credible_radii
-from ...inputs.problem import Problem
+from ...inputs.model.problem import Problem
 from .peaks import PARTNER, POSITION, dipole_table
 
 # How strong a patch's fields along x, y and z are, beside that along its normals.

@@ -11,9 +11,9 @@ from ...anatomy.cortex import own_cortex
 from ...anatomy.frames import METRES_TO_MM
 from ...anatomy.head import Head
 from ...inputs.channels import Instance
-from ...inputs.instances import filtered
-from ...inputs.recording import loaded
-from ...inputs.segments import find_segments
+from ...inputs.signal.instances import filtered
+from ...inputs.signal.samples import loaded
+from ...inputs.signal.segments import find_segments
 from .mapped import MappedComponents
 from .naming import with_anatomy
 

@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 from ...anatomy.head import AnyEstimate
 from ...core.lead_field import with_length
 from ...inputs.channels import Instance
-from ...inputs.instances import stcs_like
 from ...inputs.mne_ica import to_mne_ica
-from ...inputs.problem import Problem
-from ...inputs.recording import Recording
+from ...inputs.model.problem import Problem
+from ...inputs.signal.instances import stcs_like
+from ...inputs.signal.recording import Recording
 from .peaks import locate_dipoles, locate_map_peaks
 from .positioned import PositionedComponents
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...core import dipoles
 from ...core.lead_field import spanning, unit_rows
-from ...inputs.problem import Problem
+from ...inputs.model.problem import Problem
 
 POSITION = ["x", "y", "z"]
 ORIENTATION = ["ori_x", "ori_y", "ori_z"]

@@ -17,8 +17,8 @@ from ...anatomy.posterior import Posterior
 from ...anatomy.registration import Registration, describe_registration
 from ...core.checks import check_option
 from ...core.lead_field import unit_rows
-from ...inputs.problem import Problem
-from ...inputs.recording import Recording
+from ...inputs.model.problem import Problem
+from ...inputs.signal.recording import Recording
 from ...io.files import read_without
 from .classified import ClassifiedComponents
 from .cortical import locate_on_cortex, radii_around

@@ -8,13 +8,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._logging import warn
-from ..core.checks import list_names
-from .channels import Instance
-from .formats.joins import mark_joins
-from .names import match_names
-from .segments import is_join, join_samples
-from .tables import read_text
+from ..._logging import warn
+from ...core.checks import list_names
+from ..channels import Instance
+from ..electrodes.names import match_names
+from ..electrodes.tables import read_text
+from ..signal.segments import is_join, join_samples
+from .joins import mark_joins
 
 _TYPES = {
     **{kind: kind for kind in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")},

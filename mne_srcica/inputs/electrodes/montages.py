@@ -9,8 +9,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..core.checks import find_name
-from .coordinates import metres_per_unit, read_coordsystem, to_montage
+from ...core.checks import find_name
+from .head_frame import metres_per_unit, read_coordsystem, to_montage
 from .tables import read_angles, read_table, read_text
 
 _READ_BY_MNE = (".loc", ".locs", ".eloc", ".csd", ".elp", ".bvef")

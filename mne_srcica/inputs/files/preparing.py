@@ -8,17 +8,18 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._logging import warn
-from ..core.memory import require_memory
-from .channels import Instance, choose_channels, pick_info
-from .filters import apply_kernel, design, harmonics, set_band, stop_edge
-from .formats.joins import find_joins, mark_joins
-from .formats.readers import read_any
-from .instances import change_in_place
-from .recording import Samples, read_recording
-from .rounding import rounding_filter, step_sizes
-from .segments import find_segments
-from .spectrum import Spectrum
+from ..._logging import warn
+from ...core.memory import require_memory
+from ..channels import Instance, choose_channels, pick_info
+from ..signal.filters import apply_kernel, design, harmonics, set_band, stop_edge
+from ..signal.instances import change_in_place
+from ..signal.recording import read_recording
+from ..signal.rounding import rounding_filter, step_sizes
+from ..signal.samples import Samples
+from ..signal.segments import find_segments
+from ..signal.spectrum import Spectrum
+from .joins import find_joins, mark_joins
+from .readers import read_any
 
 _FEW_VALUES = 40
 # Readers' warnings about what is mended here, or does not touch the fit.

@@ -1,15 +1,12 @@
 """Directions in which data that were stored as integers hold nothing but their rounding."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.whitening import eigh_descending
-from .channels import channel_types
-
-if TYPE_CHECKING:
-    from .recording import Samples
+from ...core.whitening import eigh_descending
+from ..channels import channel_types
+from .samples import Samples
 
 _LOOKED_AT = 4096  # samples, in finding the size of a step
 _GAP = 4.0  # between the weakest real direction and the rounding
@@ -19,7 +16,7 @@ _CUT_TYPICAL, _CUT_LARGEST, _CUT_GAP = 5.0, 100.0, 10.0
 _CLIFF, _FLOOR, _LEVEL = 100.0, 1e-4, 100.0
 
 
-def step_sizes(samples: "Samples") -> np.ndarray:
+def step_sizes(samples: Samples) -> np.ndarray:
     """Return the step between the values that each channel can take, or 0 if there is none."""
     longest = max(samples.segments, key=lambda segment: segment.stop - segment.start)
     start = replace(longest, stop=min(longest.stop, longest.start + _LOOKED_AT))
@@ -32,13 +29,13 @@ def step_sizes(samples: "Samples") -> np.ndarray:
     return np.where(is_stepped, steps, 0.0)
 
 
-def without_rounding(samples: "Samples", cov: np.ndarray) -> np.ndarray:
+def without_rounding(samples: Samples, cov: np.ndarray) -> np.ndarray:
     """Return the covariance of ``samples`` with the rank that they had before they were stored."""
     matrix = rounding_filter(samples, cov)
     return cov if matrix is None else matrix @ cov @ matrix.T
 
 
-def rounding_filter(samples: "Samples", cov: np.ndarray) -> np.ndarray | None:
+def rounding_filter(samples: Samples, cov: np.ndarray) -> np.ndarray | None:
     """Return the matrix that removes those directions from the channels, or None if none exist.
 
     Rounding to a step ``q`` adds noise of variance ``q² / 12``. Filtering hides the steps; EEG

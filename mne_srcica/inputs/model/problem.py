@@ -8,13 +8,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..anatomy.head import Head
-from ..anatomy.template import make_template_forward
-from ..core.lead_field import LeadField
-from .bad_sensors import BadSensors
-from .channels import channel_types, pick_info
+from ...anatomy.head import Head
+from ...anatomy.template import make_template_forward
+from ...core.lead_field import LeadField
+from ..channels import channel_types, pick_info
+from ..signal.bad_sensors import BadSensors
+from ..signal.recording import Recording, read_recording
 from .forward import check_forward, read_lead_field
-from .recording import Recording, read_recording
 from .sensor_space import SensorSpace, check_covariances, covariance_matrix, make_sensor_space
 
 

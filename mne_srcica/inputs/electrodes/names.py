@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 import mne
 
-from ..anatomy.electrodes import name_key, split_name, standard_name
+from ...anatomy.electrodes import name_key, split_name, standard_name
 
 _NOT_EEG = {
     "eog": r"eog|^(eeg.?)?[lr]oc\b",

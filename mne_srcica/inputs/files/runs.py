@@ -5,11 +5,11 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._logging import warn
-from ..core.checks import list_names
-from ..core.memory import require_memory
-from .channels import Instance
-from .filters import set_band
+from ..._logging import warn
+from ...core.checks import list_names
+from ...core.memory import require_memory
+from ..channels import Instance
+from ..signal.filters import set_band
 
 _MOST_MOVEMENT = 0.005  # metres, of the head among MEG sensors
 

@@ -7,10 +7,10 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.linalg import orthogonal_procrustes
 
-from .._logging import warn
-from ..anatomy.electrodes import sensor_positions, standard_montage
-from ..core.checks import list_names
-from .channels import Instance
+from ..._logging import warn
+from ...anatomy.electrodes import sensor_positions, standard_montage
+from ...core.checks import list_names
+from ..channels import Instance
 from .names import in_series, match_names
 
 _FEWEST = 8  # electrodes; among more channels without a position, fewer than these are in doubt

@@ -1,106 +1,26 @@
-"""A Raw, Epochs or Evoked as checked samples, read in blocks."""
+"""The channels and samples that a fit uses, with their mean and covariance."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import ProgressBar, logger
+from mne.utils import logger
 
-from ..anatomy.electrodes import lacking_positions
-from ..core.checks import check_count
+from ...anatomy.electrodes import lacking_positions
+from ...core.checks import check_count
+from ..channels import choose_channels, pick_info
 from .bad_sensors import BadSensors, find_bad_sensors
-from .channels import Instance, check_instance, choose_channels, pick_info
 from .flat import find_flat, find_reference, resolve_flat
 from .rounding import without_rounding
-from .segments import Segment, find_segments
+from .samples import Samples, loaded
+from .segments import find_segments
 
-_BLOCK_VALUES = 2**21  # 16 MB at a time; the allocator reuses that, and maps larger ones anew
 # Beyond this many, samples that a low-pass filter has made redundant are not measured.
 _MOST_MEASURED_VALUES = 2**27
 # Separation holds this many values at most. More samples than that no longer improve it.
 _MOST_SEPARATED_VALUES = 2**24
 _SAMPLED_SECONDS = 10
-
-
-@dataclass(frozen=True)
-class Samples:
-    """Where the usable samples of a recording are, and how to read them."""
-
-    inst: Instance
-    info: mne.Info  # of the channels that are read, in order
-    segments: Sequence[Segment]
-    decim: int = 1
-
-    @property
-    def sfreq(self) -> float:
-        """The sampling rate after decimation."""
-        return self.info["sfreq"] / self.decim
-
-    @property
-    def n_samples(self) -> int:
-        """The number of samples that are read."""
-        return sum(len(range(s.start, s.stop, self.decim)) for s in self.segments)
-
-    @property
-    def n_independent(self) -> float:
-        """The number of samples that the low-pass filter has not made redundant."""
-        return self.n_samples * min(2 * self.info["lowpass"] / self.sfreq, 1)
-
-    def blocks(self, label: str, check: bool = True) -> Iterator[tuple[Segment, np.ndarray]]:
-        """Yield each block's place and a copy of its data (channels, times), checked for NaN."""
-        picks = [self.inst.ch_names.index(name) for name in self.info["ch_names"]]
-        length = max(_BLOCK_VALUES // len(self.inst.ch_names) // self.decim, 1) * self.decim
-        pieces: Iterable[Segment] = [
-            replace(segment, start=start, stop=min(start + length, segment.stop))
-            for segment in self.segments
-            for start in range(segment.start, segment.stop, length)
-        ]
-        if self.n_samples * self.decim > 8 * length:
-            pieces = ProgressBar(pieces, mesg=label)
-        trials = None if isinstance(self.inst, mne.io.BaseRaw) else trial_array(self.inst)
-        for piece in pieces:
-            if trials is None:
-                data = self.inst.get_data(picks, piece.start, piece.stop, verbose="error")
-            else:
-                data = trials[piece.trial, picks, piece.start : piece.stop]
-            if check:
-                self._check_values(data, piece)
-            yield piece, data if self.decim == 1 else data[:, :: self.decim].copy()
-
-    def gather(
-        self, operator: np.ndarray | None, mean: np.ndarray, check: bool = True
-    ) -> list[np.ndarray]:
-        """Return ``operator @ (x - mean)`` for each segment."""
-        starts = {(segment.trial, segment.start) for segment in self.segments}
-        parts: list[list[np.ndarray]] = []
-        for piece, data in self.blocks("Reading the time courses", check):
-            if (piece.trial, piece.start) in starts:
-                parts.append([])
-            data -= mean[:, None]
-            parts[-1].append(data if operator is None else operator @ data)
-        return [part[0] if len(part) == 1 else np.hstack(part) for part in parts]
-
-    def check(self) -> None:
-        """Read everything once, for the error that names the channel and time of a NaN."""
-        for _ in self.blocks("Checking"):
-            pass
-
-    def _check_values(self, data: np.ndarray, piece: Segment) -> None:
-        if np.iscomplexobj(data):
-            raise ValueError("The data are complex. Use the recording from before apply_hilbert.")
-        if np.isfinite(data.sum()):
-            return
-        sample, channel = np.argwhere(~np.isfinite(data.T))[0]
-        where = f"{self.inst.times[piece.start + sample]:.3f} s"
-        remedy = "Mark the channel as bad, or the span with a BAD_ annotation (annotate_nan)"
-        if isinstance(self.inst, mne.BaseEpochs):
-            where += f" in epoch {piece.trial}"
-            remedy = "Mark the channel as bad, or drop the epoch"
-        raise ValueError(
-            f"Channel {self.info['ch_names'][channel]} holds NaN or infinity at {where}. {remedy}."
-        )
 
 
 @dataclass(frozen=True)
@@ -137,22 +57,6 @@ class Recording:
         samples = _thin(self.samples, most_samples)
         samples = replace(samples, info=pick_info(samples.inst.info, names))
         return samples.gather(None, np.zeros(len(names)), check=False)
-
-
-def trial_array(inst: mne.BaseEpochs | mne.Evoked) -> np.ndarray:
-    """Return a view of the data as (trials, channels, times)."""
-    if isinstance(inst, mne.Evoked):
-        return inst.data[None]
-    return inst.get_data(copy=False, verbose="error")
-
-
-def loaded(inst: Any) -> Instance:
-    """Return the recording; Epochs are loaded as a copy, since loading drops their bad trials."""
-    inst = check_instance(inst)
-    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
-        with mne.use_log_level("error"):
-            return inst.copy().load_data()
-    return inst
 
 
 def read_recording(
@@ -253,10 +157,3 @@ def _thin(samples: Samples, most: int) -> Samples:
         chosen = np.linspace(0, len(pieces) - 1, count).astype(int)
         thinned = replace(thinned, segments=[pieces[index] for index in chosen])
     return thinned
-
-
-def require_epochs(inst: Any, user: str) -> mne.BaseEpochs:
-    """Return ``inst`` as loaded Epochs; ``user`` names what needs them."""
-    if not isinstance(epochs := loaded(inst), mne.BaseEpochs):
-        raise TypeError(f"{user} needs single trials, got {type(inst).__name__}. Pass mne.Epochs.")
-    return epochs

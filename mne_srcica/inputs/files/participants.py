@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .tables import read_text
+from ..electrodes.tables import read_text
 
 _ID_TITLES = ("participant_id", "participant", "subject_id", "subject", "id", "name")
 _MISSING = ("", "n/a", "#n/a", "na", "nan")

@@ -6,12 +6,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._logging import warn
-from ..anatomy.head import Head
-from ..core.memory import require_memory
-from ..core.whitening import projector
-from .channels import Instance, channel_types, match_channels, pick_info, projection_vectors
-from .recording import Samples, loaded, trial_array
+from ..._logging import warn
+from ...anatomy.head import Head
+from ...core.memory import require_memory
+from ...core.whitening import projector
+from ..channels import Instance, channel_types, match_channels, pick_info, projection_vectors
+from .samples import Samples, loaded, trial_array
 from .segments import Segment, find_segments
 
 _ZERO_MEAN = 1e-5  # of the data's size; float32 storage leaves about 1e-7

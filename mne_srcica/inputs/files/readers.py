@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._logging import warn
 from ..channels import Instance
-from ..parts import parts_of
 from .edf import read_edf
+from .parts import parts_of
 from .xdf import read_xdf
 
 _LOWER_CASE_ONLY = (".set", ".vhdr", ".mff")  # MNE refuses these in capitals

@@ -7,8 +7,8 @@ import numpy as np
 from mne.transforms import apply_trans
 from mne.utils import logger
 
-from ..core.checks import check_option
-from ..core.lead_field import interpolate
+from ...core.checks import check_option
+from ...core.lead_field import interpolate
 from .problem import Problem
 
 _LEAST_REACH = 0.01  # metres from the nearest source point, or one grid step if that is more

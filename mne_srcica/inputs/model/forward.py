@@ -7,10 +7,10 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import angle_distance_between_rigid
 
-from .._logging import warn
-from ..core.lead_field import LeadField
-from ..core.memory import require_memory
-from .channels import check_compensation
+from ..._logging import warn
+from ...core.lead_field import LeadField
+from ...core.memory import require_memory
+from ..channels import check_compensation
 from .sensor_space import SensorSpace
 
 _WORKING_COPIES = 6

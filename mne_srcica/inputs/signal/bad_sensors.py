@@ -11,11 +11,11 @@ import mne
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._logging import warn
-from ..anatomy.electrodes import sensor_positions
-from ..core.checks import list_names
-from ..core.whitening import eigh_descending, estimate_rank, is_few
-from .channels import channel_types
+from ..._logging import warn
+from ...anatomy.electrodes import sensor_positions
+from ...core.checks import list_names
+from ...core.whitening import eigh_descending, estimate_rank, is_few
+from ..channels import channel_types
 from .flat import find_reference
 
 # Amplitudes, as multiples of that of the median sensor of the type. Blinks reach 5 in all, but

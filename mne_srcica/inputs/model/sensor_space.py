@@ -7,10 +7,10 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from ..core import whitening
-from ..core.checks import check_count, check_option
-from .bad_sensors import BadSensors
-from .channels import channel_types, removed_vectors
+from ...core import whitening
+from ...core.checks import check_count, check_option
+from ..channels import channel_types, removed_vectors
+from ..signal.bad_sensors import BadSensors
 
 _FILLED = 0.9  # a rank above this share of the independent samples is limited by their number
 _NARROW = 32  # in fewer of many directions, wrong dipoles and pairs fit as well as the right one

@@ -11,8 +11,8 @@ import numpy as np
 from ..._logging import warn
 from ...anatomy.electrodes import standard_name
 from ...core.checks import list_names
-from ..filters import set_band
-from ..names import in_series, kind_by_name
+from ..electrodes.names import in_series, kind_by_name
+from ..signal.filters import set_band
 
 # A time-stamped annotation list: onset, perhaps a duration, and texts.
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")

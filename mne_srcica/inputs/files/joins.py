@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import mne
 import numpy as np
 
-from ..segments import join_samples
+from ..signal.segments import join_samples
 from .edf import close_pauses
 
 # Events that mean a join in one format only.

@@ -5,10 +5,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._logging import warn
-from ..anatomy.electrodes import sensor_positions
-from ..core.checks import list_names
-from .channels import channel_types
+from ..._logging import warn
+from ...anatomy.electrodes import sensor_positions
+from ...core.checks import list_names
+from ..channels import channel_types
 
 _FLAT = 1e-7  # of the typical range of the sensor type
 _MOST_TRIALS_SKIPPED = 0.25

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import mne
 
-from .._logging import warn
-from ..core.checks import list_names
-from .channels import Instance
-from .files import read_file, reading
-from .montages import read_montage
-from .names import match_names
+from ..._logging import warn
+from ...core.checks import list_names
+from ..channels import Instance
+from ..electrodes.montages import read_montage
+from ..electrodes.names import match_names
+from ..electrodes.tables import read_text
+from .preparing import read_file, reading
 from .sidecars import apply_channels, apply_description, apply_events
-from .tables import read_text
 
 _DESCRIPTION = "dataset_description.json"
 _RECORDING = re.compile(r"sub-[^_]+_.*(?<=_)[em]eg(\.\w+)?")

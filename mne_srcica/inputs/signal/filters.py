@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from scipy.signal import oaconvolve
 
-from .channels import Instance
-from .recording import trial_array
+from ..channels import Instance
+from .samples import trial_array
 from .segments import find_segments
 
 _BELOW_MAINS = 49.0  # Hz; a low-pass below this has fallen fully by here

@@ -6,12 +6,12 @@ from typing import Any
 import mne
 from mne.utils import logger
 
-from .._logging import Verbose, log_level, warn
-from ..core.checks import list_names
-from .channels import DATA_TYPES, Instance, check_instance, check_not_bipolar
+from ..._logging import Verbose, log_level, warn
+from ...core.checks import list_names
+from ..channels import DATA_TYPES, Instance, check_instance, check_not_bipolar
+from .assigning import place
 from .montages import read_montage
 from .names import kind_by_name, match_names, select
-from .placing import place
 
 
 def standardize_channels(inst: Instance, montage: Any = None, *, verbose: Verbose = None) -> Any:

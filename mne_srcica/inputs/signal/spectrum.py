@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import periodogram
 
-from .channels import channel_types
-from .recording import Samples
+from ..channels import channel_types
+from .samples import Samples
 from .segments import Segment
 
 _SECONDS, _MOST_WINDOWS = 16, 12

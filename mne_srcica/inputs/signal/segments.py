@@ -8,7 +8,7 @@ from numbers import Integral
 import mne
 import numpy as np
 
-from .channels import Instance
+from ..channels import Instance
 
 # MNE's marks, EEGLAB's and BrainVision's; exported to another format, they may get a prefix.
 _JOIN = re.compile(r"(\w+/)?(bad boundary|edge(?![a-z])|boundary|new segment|dc correction)")

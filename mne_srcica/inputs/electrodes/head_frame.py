@@ -9,9 +9,9 @@ import mne
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .._logging import warn
-from ..anatomy.layouts import match_layout
-from ..anatomy.scalp import fit_similarity, fit_sphere
+from ..._logging import warn
+from ...anatomy.layouts import match_layout
+from ...anatomy.scalp import fit_similarity, fit_sphere
 from .tables import read_text
 
 _LANDMARKS = {

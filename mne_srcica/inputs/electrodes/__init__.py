@@ -1,0 +1,1 @@
+"""Electrodes: their names, and their positions in the head frame."""

@@ -1,0 +1,1 @@
+"""Reading files: each format, BIDS folders, and whose recording a file is."""

@@ -1,1 +1,0 @@
-"""What each file format needs beyond MNE's reader."""

@@ -1,0 +1,1 @@
+"""A recording and a head model, in one sensor space."""

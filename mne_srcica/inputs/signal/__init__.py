@@ -1,0 +1,1 @@
+"""Preparing the signal: usable samples and sensors, filters and windows."""
