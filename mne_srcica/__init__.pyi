@@ -30,6 +30,7 @@ from .inputs.electrodes.standardize import standardize_channels
 from .io.files import read_estimator
 from .report.group import make_group_report
 from .report.recording import make_report
+from .sources.sources import Sources
 
 __all__ = [
     "AALComponentSelector",
@@ -39,6 +40,7 @@ __all__ = [
     "GroupSources",
     "ICACorticalMapper",
     "SourceSpaceICA",
+    "Sources",
     "SparseLocalizer",
     "VoxelICA",
     "__version__",

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import mne_srcica as srcica
-from mne_srcica.estimators.shared.positioned import read_for_template
+from mne_srcica.estimators.shared.placed import read_for_template
 from mne_srcica.io import FORMAT_VERSION
 from mne_srcica.io.fields import declared
 from tests.estimators.every import NAMES, every
@@ -155,8 +155,8 @@ def test_no_folder_of_the_machine_is_stored(tmp_path, monkeypatch):
 def test_a_light_read_gives_the_same_sources(tmp_path):
     fitted().save(tmp_path / "a-srcica.h5")
     light, whole = (
-        read_for_template(tmp_path / "a-srcica.h5")._on_template(),
-        fitted()._on_template(),
+        read_for_template(tmp_path / "a-srcica.h5").describe_sources().on_template(),
+        fitted().describe_sources().on_template(),
     )
     np.testing.assert_array_equal(light.posterior, whole.posterior)
     pd.testing.assert_frame_equal(light.peaks, whole.peaks)

@@ -99,8 +99,8 @@ def test_a_changed_number_is_noticed(saved):
 
 def test_foreign_and_newer_files_are_refused_by_name(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"model-srcica\.h5 has the newer format version 3"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match=r"model-srcica\.h5 has the newer format version 99"):
         read_estimator(saved)
     with h5py.File(saved, "w") as file:
         file["data"] = [1, 2]

@@ -1,8 +1,10 @@
 """The import rules of CONTRIBUTING.md."""
 
 import ast
+import re
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -16,8 +18,10 @@ LAYERS = (
     ("_version", "_logging", "_atomic"),
     ("core",),
     ("anatomy",),
-    ("inputs", "viz"),
+    ("inputs",),
     ("io", "origins"),
+    ("sources",),
+    ("viz",),
     ("estimators",),
     ("simulation", "group"),
     ("report",),
@@ -49,6 +53,62 @@ def test_imports_point_one_way(part):
 
 def test_every_part_has_a_layer():
     assert {Path(path.relative_to(ROOT).parts[0]).stem for path in FILES} == set(LEVEL)
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def find_cycle(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def import_graph(files, depth=None):
+    """Return who imports whom, also in functions and for typing; by folder, with a ``depth``."""
+    modules = {module_name(path) for path in files}
+
+    def node(parts):
+        whole = ".".join(parts)
+        return ".".join((parts if whole in modules else parts[:-1])[:depth])
+
+    graph = {}
+    for path in files:
+        name = node(module_name(path).split("."))
+        used = {node(parts) for parts in imports(path) if parts[0] == "mne_srcica"}
+        graph.setdefault(name, set()).update(used - {name})
+    return graph
+
+
+@pytest.mark.parametrize("depth", [None, 3], ids=["modules", "folders"])
+def test_no_imports_form_a_cycle(depth):
+    assert find_cycle(import_graph(FILES, depth)) is None
+
+
+def test_a_cycle_would_be_found(tmp_path, monkeypatch):
+    (root := tmp_path / "mne_srcica").mkdir()
+    (root / "a.py").write_text("from .b import thing\n")
+    (root / "b.py").write_text("def thing():\n    from . import a\n")
+    monkeypatch.setitem(globals(), "ROOT", root)
+    assert set(find_cycle(import_graph(list(root.iterdir())))) == {"mne_srcica.a", "mne_srcica.b"}
+
+
+def private_attributes(path, of_self):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Attribute) and re.fullmatch("_[a-z].*", node.attr):
+            if (ast.unparse(node.value) in ("self", "cls", "super()")) == of_self:
+                yield node.attr
+
+
+def test_only_estimators_read_their_private_attributes():
+    inside = [path for path in FILES if path.relative_to(ROOT).parts[0] == "estimators"]
+    private = {name for path in inside for name in private_attributes(path, of_self=True)}
+    assert "_peaks" in private
+    for path in set(FILES) - set(inside):
+        assert not private & set(private_attributes(path, of_self=False)), path
 
 
 def test_core_knows_no_mne_object():

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ..core.checks import check_option
 from ..core.memory import require_memory
-from .frames import METRES_TO_MM, read_mri_to_mni
+from .frames import METRES_TO_MM, TEMPLATE_SUBJECT, read_mri_to_mni
 
 AnyEstimate: TypeAlias = (
     mne.SourceEstimate
@@ -40,6 +40,25 @@ _REACH = (4.0, 10.0)  # the least and most mm around a source point that its val
 class _InMNI:
     head_to_mri: np.ndarray
     mri_to_mni: np.ndarray | None
+    subject: str | None
+
+    @property
+    def is_template(self) -> bool:
+        """Whether this is the template's anatomy, and not the person's own."""
+        return self.subject == TEMPLATE_SUBJECT
+
+    @property
+    def knows_mni(self) -> bool:
+        """Whether positions can be given in MNI space."""
+        return self.mri_to_mni is not None
+
+    def to_mni(self, positions: np.ndarray) -> np.ndarray:
+        """Return head-frame positions (m) in MNI305 (mm); an error if that is unknown."""
+        return apply_trans(self.head_to_mni, positions)
+
+    def as_shown(self, positions: np.ndarray) -> np.ndarray:
+        """Return positions in mm as figures show them: in MNI space, or else in the head frame."""
+        return self.to_mni(positions) if self.knows_mni else 1000 * np.asarray(positions)
 
     @property
     def head_to_mni(self) -> np.ndarray:
@@ -137,8 +156,8 @@ class Head(_InMNI):
         if space == "auto" and on_mri_grid:
             image = self.make_stc(values).as_volume(self.src)
             image = nib.Nifti1Image(image.get_fdata(dtype="f4"), image.affine)
-        elif space == "mni" or self.mri_to_mni is not None:
-            image = rasterize(apply_trans(self.head_to_mni, self.positions), values)
+        elif space == "mni" or self.knows_mni:
+            image = rasterize(self.to_mni(self.positions), values)
         else:
             image = rasterize(apply_trans(METRES_TO_MM @ self.head_to_mri, self.positions), values)
         image.header.set_xyzt_units("mm")

@@ -135,7 +135,7 @@ def analyse(
 
 def write_results(
     model: SourceSpaceICA,
-    inst: Instance,
+    inst: Instance | None,
     steps: Sequence[str],
     folder: Path,
     name: str,
@@ -153,9 +153,9 @@ def write_results(
         figure = model.plot_sources(show=False)
     figure.savefig(folder / f"{name}{FIGURE}", dpi=130)
     plt.close(figure)
-    if report:
+    if report and inst is not None:
         title = f"Independent sources in {name}"
-        page = make_report(model, inst, steps=steps, warnings=warned, title=title)
+        page = make_report(model, inst, steps=steps, warnings=warned, title=title, name=name)
         page.save(folder / f"{name}{REPORT}", open_browser=False, verbose="error")
 
 

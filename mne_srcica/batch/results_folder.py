@@ -26,7 +26,6 @@ from ..inputs.files.records import (
     RECORD,
     finished_records,
     read_failures,
-    read_record,
     read_records,
 )
 from .pipeline import CLEANED, OUTPUTS, PEAKS, REPORT, to_csv
@@ -106,13 +105,14 @@ class ResultsFolder:
         found = sorted(self.path.glob(f"{escape(start)}*.fif"))
         return [p for p in found if re.fullmatch(r"(_raw|-epo|-ave)(-\d+)?", p.stem[len(start) :])]
 
-    def is_current(self, name: str, fingerprint: str, report: bool, cleaned: bool) -> bool:
-        """Tell whether all the results are there, from this file and these settings."""
+    def has_cleaned(self, name: str) -> bool:
+        """Tell whether a cleaned recording is among the results."""
+        return bool(self._cleaned(name))
+
+    def is_complete(self, name: str, report: bool, cleaned: bool) -> bool:
+        """Tell whether all the results that are wanted are there."""
         wanted = [self.path / f"{name}{end}" for end in OUTPUTS if report or end != REPORT]
-        is_same = read_record(self.path, name).get("fingerprint") == fingerprint
-        return (
-            is_same and all(map(Path.is_file, wanted)) and (not cleaned or any(self._cleaned(name)))
-        )
+        return all(map(Path.is_file, wanted)) and (not cleaned or self.has_cleaned(name))
 
     @contextmanager
     def replacing(self, name: str, record: dict[str, Any], overwrite: bool) -> Iterator[Path]:

@@ -10,7 +10,11 @@ from mne.utils import logger
 
 from .._logging import Verbose, log_level
 from ..inputs.channels import Instance
-from .pipeline import analyse, check_settings, prepare, write_cleaned, write_results
+from ..inputs.files.records import read_record
+from ..sources.matching import carry_labels
+from .pipeline import analyse, check_settings, prepare
+from .renewal import Outputs, as_record
+from .result import Result
 from .results_folder import ResultsFolder, make_record
 from .settings import PATHS, Settings
 from .sources import Source, absolute, find_sources
@@ -46,12 +50,9 @@ class BatchResult:
 @dataclass(frozen=True)
 class _Job:
     source: Source
-    name: str
-    folder: ResultsFolder
     settings: Settings
-    report: bool
-    save_cleaned: bool
-    overwrite: bool
+    outputs: Outputs
+    is_fitted: bool = False
 
 
 def run_batch(
@@ -75,7 +76,8 @@ def run_batch(
     """Fit and write many recordings, as ``mne-srcica run`` does.
 
     A file that fails, or kills its worker, costs only its own results. A second call does only
-    what is missing, or what has other settings or a changed file.
+    what is missing, or what has other settings or a changed file. It takes up each
+    ``NAME-review.csv`` without a refit, and keeps your labels through one; see :ref:`review`.
 
     Parameters
     ----------
@@ -125,14 +127,14 @@ def run_batch(
     folder.path.mkdir(parents=True, exist_ok=True)
     names = folder.names_for(sources, overwrite)
     jobs = {
-        name: _Job(source, name, folder, options, report, save_cleaned, overwrite)
+        name: _Job(source, options, Outputs(folder, name, report, save_cleaned, overwrite))
         for source, name in zip(sources, names, strict=True)
     }
-    outcomes = {name: ("up to date", "") for name, job in jobs.items() if _is_current(job)}
     with log_level(verbose):
+        pending, refused = _plan(jobs)
+        outcomes = {name: ("up to date", "") for name in jobs if name not in pending | refused}
         if outcomes:
             logger.info(f"{len(outcomes)} of {len(jobs)} recordings are up to date")
-        pending = {name: job for name, job in jobs.items() if name not in outcomes}
         for outcome in run_jobs(_run_one, pending, n_jobs, scheduler):
             status = "failed" if outcome.error else "done"
             message = outcome.error or " ".join(outcome.value)
@@ -150,6 +152,8 @@ def run_batch(
                 for name, (status, text) in outcomes.items()
             }
         )
+        # A refused review leaves the results that were there, so the folder does not note it.
+        outcomes |= {name: ("failed", text) for name, text in refused.items()}
         components, table = folder.gather(overwrite)
     rows = [(str(job.source.path), name, *outcomes[name]) for name, job in jobs.items()]
     recordings = pd.DataFrame(rows, columns=["file", "recording", "status", "message"])
@@ -202,22 +206,53 @@ def _portable(settings: Settings) -> Settings:
     return replace(settings, **changes)
 
 
-def _is_current(job: _Job) -> bool:
+def _plan(jobs: dict[str, _Job]) -> tuple[dict[str, _Job], dict[str, str]]:
+    """Return the jobs that have work to do, and the error of each whose review is refused."""
+    pending: dict[str, _Job] = {}
+    refused: dict[str, str] = {}
+    for name, job in jobs.items():
+        try:
+            if planned := _planned(job):
+                pending[name] = planned
+        except ValueError as error:
+            logger.error(refused.setdefault(name, str(error)))
+    return pending, refused
+
+
+def _planned(job: _Job) -> _Job | None:
+    """Return the job with what the folder already holds, or None if nothing is left to do."""
+    outputs = job.outputs
+    earlier = outputs.earlier()
     try:
         fingerprint = make_record(job.source, job.settings)["fingerprint"]
     except OSError:  # the job meets it again, and reports it
-        return False
-    wanted = (job.report, job.save_cleaned)
-    return not job.overwrite and job.folder.is_current(job.name, fingerprint, *wanted)
+        return job
+    is_same = read_record(outputs.folder.path, outputs.name).get("fingerprint") == fingerprint
+    if earlier is None or outputs.overwrite or not is_same:
+        return job
+    is_complete = outputs.folder.is_complete(outputs.name, outputs.report, outputs.cleaned)
+    return None if is_complete and outputs.follow(earlier) else replace(job, is_fitted=True)
 
 
 def _run_one(job: _Job) -> list[str]:
-    """Fit and write a recording, and return the warnings."""
-    record = job.folder.describe(job.source, job.settings)
+    """Fit a recording, unless that is done, write its results, and return the warnings."""
+    outputs, folder = job.outputs, job.outputs.folder
+    if job.is_fitted:
+        outputs.renew(Result(outputs.name, folder.path, read_record(folder.path, outputs.name)))
+        return ["The results were renewed from the saved fit."]
+    record = folder.describe(job.source, job.settings)
+    with log_level("error"):
+        earlier = outputs.earlier()
     model, inst, steps, warnings = analyse(job.source, job.settings)
-    record["steps"] = steps + [f"Warning: {text}" for text in warnings]
-    with job.folder.replacing(job.name, record, job.overwrite) as draft:
-        write_results(model, inst, steps, draft, job.name, job.report, warnings)
-        if job.save_cleaned:
-            write_cleaned(model, inst, draft, job.name)
+    if earlier is None:
+        review = outputs.read_review(model.describe_sources())
+        model.set_origins({} if review is None else review.labels)
+    else:
+        review, carried = (
+            outputs.read_review(earlier),
+            carry_labels(earlier, model.describe_sources()),
+        )
+        model.set_origins(carried.given).exclude = carried.exclude
+        warnings += [text for text in (carried.moved, carried.lost) if text]
+    outputs.write(model, inst, record | {"steps": as_record(steps, warnings)}, review)
     return warnings

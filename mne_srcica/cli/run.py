@@ -162,8 +162,8 @@ def execute(args: argparse.Namespace) -> int:
 
     from ..batch.pipeline import MODEL, REPORT
     from ..batch.run import run_batch
+    from ..estimators.shared.placed import read_for_template
     from ..inputs.files.bids import is_bids
-    from ..io.files import read_estimator
     from ..report import sources_text
 
     if args.subject and not args.forward and any(map(is_bids, args.files)):
@@ -176,13 +176,13 @@ def execute(args: argparse.Namespace) -> int:
         logger.removeFilter(_is_no_failure)
     finished = result.recordings[result.recordings["status"] != "failed"]
     for name, status in zip(finished["recording"], finished["status"], strict=True):
+        model = read_for_template(args.out.expanduser() / f"{name}{MODEL}")
         if len(finished) <= _MOST_TABLES:
-            model = read_estimator(args.out.expanduser() / f"{name}{MODEL}")
             print(f"\n{name} ({status}): {sources_text(model)}")
         else:
-            origins = result.components.loc[result.components["recording"] == name, "origin"]
-            n_brain = (origins == "brain").sum()
-            print(f"\n{name} ({status}): {len(origins)} components, {n_brain} from the brain")
+            sources = model.describe_sources()
+            count, n_brain = len(sources.filters), len(sources.brain)
+            print(f"\n{name} ({status}): {count} components, {n_brain} from the brain")
         if args.report:
             print(f"Open {args.out / (name + REPORT)}")
     if result.table:

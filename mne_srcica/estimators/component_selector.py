@@ -13,12 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._logging import Verbose, log_level
 from ..anatomy.atlas import MAX_LABEL_DISTANCE, Regions, find_regions
-from ..anatomy.head import AnyEstimate, Head
+from ..anatomy.head import AnyEstimate
 from ..core import selection
 from ..core.checks import check_count, check_number, check_option, find_name, list_names
 from ..inputs.channels import Instance
+from ..sources.sources import Sources
 from .shared.base import Estimator, make_rng
-from .shared.located import LocatedComponents
+from .shared.placed import PlacedComponents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -150,7 +151,7 @@ class AALComponentSelector(Estimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, model: LocatedComponents, y: Any = None) -> Self:
+    def fit(self, model: PlacedComponents, y: Any = None) -> Self:
         """Parcel the maps of a decomposition, and select.
 
         Parameters
@@ -166,14 +167,15 @@ class AALComponentSelector(Estimator):
         """
         self._check_params(model)
         rng = make_rng(self.random_state)
-        head = model._head.registered(self.subject, self.subjects_dir)
+        sources = model.describe_sources(subject=self.subject, subjects_dir=self.subjects_dir)
+        head = sources.head
         atlas = find_regions(
             head, self.atlas, self.atlas_names, self.atlas_space, self.max_distance
         )
         names, points = self._candidates(atlas)
         alpha = self.alpha or max(round(_ALPHA_PER_POINT * len(head.positions)), 1)
         if self.activity == "posterior":
-            activity = self._weighted_probabilities(model, head, names)
+            activity = self._weighted_probabilities(sources, names)
         else:
             power = model.get_maps().data ** 2 * getattr(model, "source_variances_", 1.0)
             activity = selection.parceled_activity(power, points, alpha)
@@ -202,23 +204,20 @@ class AALComponentSelector(Estimator):
             logger.info(f"Selected components {self.dominant_components_}")
         return self
 
-    def _weighted_probabilities(
-        self, model: LocatedComponents, head: Head, names: list[str]
-    ) -> np.ndarray:
-        posterior = model._scanned("a selection from its posterior", cortex=False)
+    def _weighted_probabilities(self, sources: Sources, names: list[str]) -> np.ndarray:
+        posterior = sources.scanned("a selection from its posterior")
         regions = posterior.regions(
-            head, self.atlas, self.atlas_names, self.atlas_space, self.max_distance
+            sources.head, self.atlas, self.atlas_names, self.atlas_space, self.max_distance
         )
-        shares = posterior.by_region(regions, 0 * posterior.sides)[names].to_numpy()
-        is_brain = ~model._peaks["dipole"]["artifact"].to_numpy()
-        return shares.T * np.sqrt(model.explained_variance_ratio_) * is_brain
+        shares = sources.region_probabilities(regions, both_sides=True)[names].to_numpy()
+        return shares.T * (np.sqrt(sources.table["variance"]) * sources.table["placed"]).to_numpy()
 
     @property
     def _units(self) -> str:
         return "share of the RMS" if self.activity == "posterior" else self.model_.map_units_
 
     def _check_params(self, model: Any) -> None:
-        if not isinstance(model, LocatedComponents):
+        if not isinstance(model, PlacedComponents):
             raise TypeError(
                 "fit takes a fitted SourceSpaceICA or ICACorticalMapper, got "
                 f"{type(model).__name__}. Map an MNE ICA first: "
@@ -242,11 +241,11 @@ class AALComponentSelector(Estimator):
         indices = np.flatnonzero(chosen)
         return [atlas.names[i] for i in indices], [atlas.points[i] for i in indices]
 
-    def _excluded(self, model: LocatedComponents) -> np.ndarray:
+    def _excluded(self, model: PlacedComponents) -> np.ndarray:
         exclude: Any = self.exclude
         if isinstance(exclude, str):
             check_option("exclude", exclude, ("artifacts",))
-            exclude = np.flatnonzero(model._peaks["dipole"]["artifact"])
+            exclude = np.flatnonzero(model.describe_sources().origins.labels != "brain")
         return model._choice(None, exclude)[1]
 
     def _associate(self, activity: np.ndarray, names: list[str], rng: np.random.Generator) -> None:

@@ -31,15 +31,15 @@ from .shared.components import (
     count_components,
     explained_variance,
 )
-from .shared.located import LocatedComponents
 from .shared.peaks import locate_dipoles
+from .shared.placed import PlacedComponents
 
 _ORIENTATIONS = ("auto", "normal", "free", "max_contrast")
 _UNITS = {"MNE": "A·m", "eLORETA": "A·m", "sLORETA": "noise units", "lcmv": "noise units"}
 _CONTRAST_REG = 0.05
 
 
-class ICACorticalMapper(LocatedComponents):
+class ICACorticalMapper(PlacedComponents):
     """Sensor-space ICA whose patterns are mapped by a distributed inverse.
 
     The method is that of Chan, Chen and Chen (2012); see :ref:`cortical-mapping`. Their own

@@ -24,14 +24,14 @@ from .shared.components import (
     explained_variance,
     supported_count,
 )
-from .shared.located import LocatedComponents
+from .shared.placed import PlacedComponents
 
 # Few directions cannot cancel the background, so "auto" looks at this many before it chooses.
 _PILOT_COMPONENTS = 40
 _PILOT = Solver("spectral", max_iter=100, tol=None)
 
 
-class SourceSpaceICA(LocatedComponents):
+class SourceSpaceICA(PlacedComponents):
     """Independent components, each with a beamformer map and a position in the brain.
 
     The method is that of Jonmohamadi et al. (2014) and Jonmohamadi and Jones (2016); see

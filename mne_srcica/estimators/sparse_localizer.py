@@ -7,11 +7,12 @@ from typing import Any, Self
 import mne
 import numpy as np
 import pandas as pd
+from mne.utils import logger
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 from .._logging import NotConvergedWarning, Verbose, log_level, warn
-from ..anatomy.head import AnyEstimate
+from ..anatomy.head import NO_MNI, AnyEstimate
 from ..core import sparse
 from ..core.checks import check_count, check_number
 from ..core.lead_field import unit_rows
@@ -22,10 +23,10 @@ from ..inputs.model.problem import Problem, Setup
 from ..inputs.signal.recording import read_recording
 from ..inputs.signal.samples import loaded, trial_array
 from ..inputs.signal.windows import window_mask
+from ..sources.columns import ORIENTATION, POSITION
+from ..sources.naming import with_anatomy
 from .shared.base import Estimator
 from .shared.components import Components
-from .shared.naming import with_anatomy
-from .shared.peaks import ORIENTATION, POSITION
 
 _LEAST_SMOOTH = 0.8  # of a field's power, in the directions that brain sources favour
 _DEBIASED_PENALTY = 0.05  # frees the orientations, but still holds a nearly silent direction
@@ -298,6 +299,8 @@ class SparseLocalizer(Estimator):
         )
         with log_level(self.verbose):
             head = self._head.registered(subject, subjects_dir)
+            if not head.knows_mni:
+                logger.warning(f"{NO_MNI}, to fill the MNI and region columns.")
             return with_anatomy(table.iloc[order].reset_index(drop=True), head, atlas)
 
 

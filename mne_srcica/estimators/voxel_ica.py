@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import mne
 import numpy as np
-import pandas as pd
 
 from .._logging import Verbose, log_level
 from ..core.beamformer import unit_gain_weights
@@ -21,11 +20,11 @@ from ..inputs.model.problem import Problem, Setup
 from ..inputs.signal.recording import Recording
 from .shared.base import make_rng, refit_stability, run_separation
 from .shared.components import arrange, explained_variance
-from .shared.located import LocatedComponents
-from .shared.peaks import dipole_table, locate_dipoles
+from .shared.peaks import dipole_table
+from .shared.placed import PlacedComponents
 
 
-class VoxelICA(LocatedComponents):
+class VoxelICA(PlacedComponents):
     """Signed time courses and orientations at chosen positions.
 
     ICA of the outputs of a vector beamformer, after Jonmohamadi et al. (2014); see
@@ -256,17 +255,6 @@ class VoxelICA(LocatedComponents):
         self.positions_, self.distances_ = sites.positions, sites.distances
         self.orientations_ = unit_rows(moments).reshape(len(sites.points), -1, 3)
         self.amplitudes_ = np.linalg.norm(moments, axis=1).reshape(len(sites.points), -1)
-
-    def _classify(
-        self,
-        recording: Recording,
-        problem: Problem,
-        patterns: np.ndarray,
-        located: dict[str, pd.DataFrame],
-    ) -> pd.DataFrame:
-        """Judge each pattern by its best dipole anywhere, since it may have leaked in."""
-        free = {"dipole": locate_dipoles(problem, patterns)}
-        return super()._classify(recording, problem, patterns, located | free)
 
     @property
     def _leading(self) -> str:

@@ -8,10 +8,10 @@ import numpy as np
 from markupsafe import Markup
 from scipy.signal import welch
 
-from ..estimators.shared.located import LocatedComponents
 from ..inputs.channels import Instance, match_channels, pick_info
 from ..inputs.signal.samples import Samples
 from ..inputs.signal.segments import Segment, find_segments
+from ..sources.sources import Sources
 from .figures import curves_figure, figure, pack
 
 _BUDGET = 400_000  # values of all components' excerpts, or images of trials, together
@@ -52,20 +52,20 @@ class _Reader:
 
 
 def activity_figures(
-    model: LocatedComponents, inst: Instance, indices: Sequence[int], peaks: Sequence[float]
+    sources: Sources, inst: Instance, indices: Sequence[int], peaks: Sequence[float]
 ) -> dict[int, tuple[Markup, Markup]]:
     """Return each component's spectrum, marked at its peak, and its time course or trials."""
     if not len(indices):
         return {}
-    match_channels(inst.info, model.info_)
+    match_channels(inst.info, sources.info)
     segments = find_segments(inst, None, None, True) or find_segments(inst, None, None, False)
-    samples = Samples(inst, pick_info(inst.info, model.ch_names_), segments)
-    reader = _Reader(samples, model.filters_[list(indices)], model.mean_)
-    if model._spectra is None:
+    samples = Samples(inst, pick_info(inst.info, sources.info["ch_names"]), segments)
+    reader = _Reader(samples, sources.filters[list(indices)], sources.mean)
+    if (stored := sources.spectra) is None:
         freqs, power = _spectra(reader)
     else:
-        freqs, power = model._spectra.columns.to_numpy(float), model._spectra.to_numpy()[indices]
-    shown = (freqs > 0) & (freqs >= model.info_["highpass"]) & (freqs <= model.info_["lowpass"])
+        freqs, power = stored.columns.to_numpy(float), stored.to_numpy()[indices]
+    shown = (freqs > 0) & (freqs >= sources.info["highpass"]) & (freqs <= sources.info["lowpass"])
     decibels = 10 * np.log10(np.maximum(power[:, shown], 1e-30))
     spectra = [
         curves_figure(freqs[shown], curve, "Frequency (Hz)", "Power (dB)", mark=peak)

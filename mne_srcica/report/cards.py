@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.placed import PlacedComponents
 from ..inputs.channels import Instance
 from . import page
 from .activity import activity_figures
 from .findings import ORIGINS, OTHER_COLUMNS, Findings, band_of, counted
 from .places import Places, colour_of
+from .review import origin_control, review_bar
 from .scalp_maps import scalp_figures
 from .sensors import Sensors
 from .tables import table
@@ -20,19 +21,24 @@ _DEEP = (
     "The region and radius of a source marked (deep) hold only if it is one dipole. Widespread "
     "activity, or a source at the rim of the sensors, can give the same field."
 )
+_UNPLACED = (
+    "A source that cannot be placed has a field that no patch of cortex explains. It is often "
+    "widespread activity, and the data do not show that it is one deep source."
+)
 _HELP = "A region is only the most likely one: read it with its probability and the radius."
 
 
 def first_screen(
-    model: LocatedComponents,
+    model: PlacedComponents,
     inst: Instance,
     findings: Findings,
     sensors: Sensors,
     picks: Sequence[int],
     warnings: Sequence[str],
+    name: str,
 ) -> Markup:
     """Return the brain sources, the other components folded away, and every component's card."""
-    places, sources, others = Places(model, findings), findings.sources, findings.others
+    places, sources, others = Places(findings), findings.sources, findings.others
     overview = []
     if len(sources):
         short = table(
@@ -43,11 +49,13 @@ def first_screen(
             words={index: _words(row) for index, row in sources.iterrows()},
             hint="Filter, as in: left occipital alpha",
         )
-        overview += [places.overview(), short]
+        overview += [places.overview(), short] if len(findings.placed) else [short]
         if sources["region_percent"].notna().any():
             overview.append(page.paragraph(_HELP, is_help=True))
-        if sources["deep"].any():
+        if findings.placed["deep"].any():
             overview.append(page.paragraph(_DEEP))
+        if len(findings.placed) < len(sources):
+            overview.append(page.paragraph(_UNPLACED, is_help=True))
     else:
         overview.append(page.paragraph(_why_none(model)))
     if len(others):
@@ -56,19 +64,20 @@ def first_screen(
         overview.append(page.folded(f"{summary}: {findings.tally}", rest, is_open=sources.empty))
 
     peaks = findings.table["peak_frequency"][list(picks)]
-    activity = activity_figures(model, inst, picks, peaks.tolist())
-    scalps, cards = scalp_figures(sensors, model.patterns_), []
+    activity = activity_figures(findings.known, inst, picks, peaks.tolist())
+    scalps, cards = scalp_figures(sensors, findings.known.patterns), []
     for index, row in pd.concat([sources, others]).iterrows():
         spectrum, in_time = activity.get(index) or (Markup(), _not_picked())
-        place = [] if row["artifact"] else [places.of_source(index)]
-        parts = [*place, page.row(*scalps[index], spectrum), in_time]
+        place = [places.of_source(index)] if row["placed"] else []
+        parts = [origin_control(index, row), *place, page.row(*scalps[index], spectrum), in_time]
         title, lines = _title(row), _lines(index, row, places)
-        cards.append(page.card(index, row["name"], title, lines, parts, not row["artifact"]))
+        cards.append(page.card(index, row["name"], title, lines, parts, index in sources.index))
+    overview.append(review_bar(findings.known, name))
     screen = page.explorer(findings.headline, findings.remark, warnings, overview, cards)
     return screen + places.meshes()
 
 
-def _why_none(model: LocatedComponents) -> str:
+def _why_none(model: PlacedComponents) -> str:
     seconds = model.n_samples_ / model.info_["sfreq"]
     return (
         f"In these {seconds:,.{int(seconds < 5)}f} s of data, no component is both told apart from "
@@ -84,13 +93,15 @@ def _not_picked() -> Markup:
 def _words(row: pd.Series) -> str:
     """Return what the filter finds besides a row's own text."""
     side = "left right bilateral" if row["bilateral"] else "left" if row["at_x"] < 0 else "right"
-    words = (side, row.get("lobe"), band_of(row["peak_frequency"]))
+    words = (side if row["placed"] else None, row.get("lobe"), band_of(row["peak_frequency"]))
     return " ".join(word for word in words if isinstance(word, str))
 
 
 def _title(row: pd.Series) -> str:
-    if row["artifact"]:
+    if row["artifact"] or row["excluded"]:
         return ORIGINS[row["origin"]][1]
+    if not row["placed"]:
+        return f"Brain source that {row['place']}"
     return row["place"] if pd.notna(row["place"]) else "Brain source"
 
 
@@ -101,16 +112,15 @@ def _known(*facts: tuple[str, float]) -> list[str]:
 
 def _lines(index: int, row: pd.Series, places: Places) -> list[str]:
     """Return what is known of a component besides what its row says."""
-    excluded = ["in exclude"] * (index in places.model.exclude)
-    if row["artifact"]:
+    if not row["placed"]:
         sure = _known(("Probability {:.0f} %", row["origin_percent"]))
-        return [" · ".join([*sure, "no position is given", *excluded])]
+        return [" · ".join([*sure, "no position is given", *["in exclude"] * row["excluded"]])]
     position = ", ".join(str(round(row[f"at_{axis}"])) for axis in "xyz").replace("-", "−")
     facts = _known(
-        ("radius {:.0f} mm", row["radius"]),
+        ("radius {:.0f} mm", row["best_radius"]),
         # A voxel-ICA component is built from its position's field, so it always fits.
         ("fit {:.0f} %", np.nan if "position" in row else 100 * row["gof"]),
         ("brain {:.0f} %", row["origin_percent"]),
     )
-    first = " · ".join([f"{places.findings.frame} {position} mm", *facts, *excluded])
+    first = " · ".join([f"{places.findings.frame} {position} mm", *facts])
     return [line for line in (first, places.likeliest_regions(index)) if line]

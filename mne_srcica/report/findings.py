@@ -1,16 +1,18 @@
 """What a decomposition found, as people read it: in the report and in the terminal."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from .._logging import log_level
-from ..anatomy.frames import METRES_TO_MM
-from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.placed import PlacedComponents
+from ..sources.columns import BEST, PARTNER, POSITION
+from ..sources.depth import CANNOT_BE_PLACED
+from ..sources.sources import Sources
 from .tables import Column, text_table
 
-# For each origin but the brain: its name in a count, and what it means.
+# For each origin of a component that is no brain source: its name in a count, and what it means.
 ORIGINS = {
     "eye": ("eye", "Eye artefact"),
     "muscle": ("muscle", "Muscle artefact"),
@@ -19,6 +21,7 @@ ORIGINS = {
     "channel": ("single sensor", "One sensor"),
     "noise": ("noise", "Noise: the data do not determine it"),
     "unclear": ("unclear", "Unclear: no one source fits"),
+    "brain": ("excluded", "Excluded by the user"),
 }
 # Each band's upper limit (Hz), and its colour.
 BANDS = {
@@ -41,12 +44,17 @@ _PLACE = (
     Column("place", "Region", meaning="The most likely region of the AAL atlas"),
     Column("region_percent", "Prob.", "{:.0f}", "%", "That the centre lies in the region", True),
 )
-_RADIUS = Column("radius", "Radius", "{:.0f}", "mm", "Holds the centre with a probability of 95 %")
+_LABEL_BY = Column("label_by", "Label by", meaning="The user has set this origin")
+_RADIUS = Column(
+    "best_radius", "Radius", "{:.0f}", "mm", "Holds the centre with a probability of 95 %"
+)
 OTHER_COLUMNS = (
     _NAME,
     Column("origin", "Origin", meaning="What explains the component best"),
     Column("origin_percent", "Prob.", "{:.0f}", "%", "That this is its origin", True),
     *_ACTIVITY,
+    Column("fate", "Cleaning", meaning="Whether cleaning removes the component"),
+    _LABEL_BY,
 )
 
 
@@ -62,40 +70,34 @@ def counted(count: int, thing: str) -> str:
 
 @dataclass(frozen=True)
 class Findings:
-    """A model's components, on the cortex if it has located them there.
+    """A model's ``Sources``, with the words and units that people read."""
 
-    Attributes
-    ----------
-    table : pandas.DataFrame
-        That of ``get_peaks``, with the columns that people read. Only a brain source has a place.
-    to_page : array, shape (4, 4)
-        From the head frame to millimetres in MNI space, or else in the head frame.
-    in_mni : bool
-    """
+    known: Sources
 
-    table: pd.DataFrame
-    to_page: np.ndarray
-    in_mni: bool
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The leading table of peaks, with the columns that people read."""
+        return _readable(self.known)
 
-    @classmethod
-    def of(cls, model: LocatedComponents) -> "Findings":
-        """Gather the results of a fitted model."""
-        head = model._head
-        in_mni = head.mri_to_mni is not None
-        with log_level("error"):
-            table = model.get_peaks(model._leading)
-        to_page = head.head_to_mni if in_mni else METRES_TO_MM
-        return cls(_readable(table, to_page), to_page, in_mni)
+    @property
+    def in_mni(self) -> bool:
+        """Whether the page is in MNI space, and not in the head frame."""
+        return self.known.head.knows_mni
 
     @property
     def sources(self) -> pd.DataFrame:
         """The rows of the brain sources."""
-        return self.table[~self.table["artifact"]]
+        return self.table.loc[self.known.brain]
+
+    @property
+    def placed(self) -> pd.DataFrame:
+        """The rows of the brain sources that have a position."""
+        return self.table.loc[self.known.placed]
 
     @property
     def others(self) -> pd.DataFrame:
-        """The rows of the artefacts, the noise and the unclear components."""
-        return self.table[self.table["artifact"]]
+        """The rows of the artefacts, the noise, and the unclear and excluded components."""
+        return self.table.drop(index=self.known.brain)
 
     @property
     def frame(self) -> str:
@@ -106,7 +108,7 @@ class Findings:
         """Return the short table's columns."""
         titles = {"at_x": f"{self.frame} x", "at_y": "y", "at_z": "z"}
         position = [Column(name, title, "{:.0f}", "mm") for name, title in titles.items()]
-        return [_NAME, *_PLACE, *position * with_position, _RADIUS, *_ACTIVITY]
+        return [_NAME, *_PLACE, *position * with_position, _RADIUS, *_ACTIVITY, _LABEL_BY]
 
     @property
     def headline(self) -> str:
@@ -124,38 +126,46 @@ class Findings:
 
     @property
     def tally(self) -> str:
-        """The number of components of each origin but the brain."""
+        """The number of components of each origin, but for the brain sources."""
         counts = self.others["origin"].value_counts()
         return ", ".join(f"{counts[key]} {ORIGINS[key][0]}" for key in ORIGINS if key in counts)
 
 
-def _readable(table: pd.DataFrame, to_page: np.ndarray) -> pd.DataFrame:
+def _readable(sources: Sources) -> pd.DataFrame:
     """Add the columns that people read; those that a model lacks are empty."""
-    optional = ["radius", "region_probability", "origin_probability", "peak_frequency"]
-    optional += ["pair_x", "pair_y", "pair_z"]
+    table = sources.table
+    optional = ["origin_probability", "peak_frequency", *PARTNER]
     table = table.assign(**{name: np.nan for name in optional if name not in table})
     table = table.assign(**{name: False for name in ("bilateral", "deep") if name not in table})
-    for ours, theirs in (("at_", ""), ("mirror_", "pair_")):
-        points = table[[f"{theirs}{axis}" for axis in "xyz"]].to_numpy(float)
-        table[[f"{ours}{axis}" for axis in "xyz"]] = points @ to_page[:3, :3].T + to_page[:3, 3]
+    best = [BEST[axis] for axis in POSITION]
+    for ours, theirs in (("at_", best), ("mirror_", PARTNER)):
+        points = table[theirs].to_numpy(float)
+        table[[f"{ours}{axis}" for axis in POSITION]] = sources.head.as_shown(points)
     notes = {
         " + mirror": table["bilateral"],
         " (deep)": table["deep"],
-        " (poorly located)": table["radius"] > _VAGUE,
+        " (poorly located)": table["best_radius"] > _VAGUE,
     }
     marks = ["".join(note for note, holds in notes.items() if holds[row]) for row in table.index]
-    named = table["region"].notna() & ~table["artifact"]
+    place = (table["best_region"].fillna("").astype(str) + marks).where(
+        table["best_region"].notna()
+    )
+    is_users = table["origin_by"] == "user"
     return table.assign(
         name=[f"ICA{index:03d}" for index in table.index],
-        place=(table["region"].fillna("").astype(str) + marks).where(named),
-        region_percent=100 * table["region_probability"].where(named),
-        origin_percent=100 * table["origin_probability"],
+        place=place.mask(table.index.isin(sources.brain) & ~table["placed"], CANNOT_BE_PLACED),
+        region_percent=100 * table["best_region_probability"],
+        origin_percent=100 * table["origin_probability"].mask(is_users),
         variance_percent=100 * table["variance"],
+        label_by=table["origin_by"].where(is_users),
+        fate=pd.Series("removed", table.index).where(table["removed"]),
     )
 
 
-def sources_text(model: LocatedComponents) -> str:
+def sources_text(model: PlacedComponents) -> str:
     """Return the report's headline and its short table of brain sources, with their positions."""
-    findings = Findings.of(model)
+    findings = Findings(model.describe_sources())
     table = text_table(findings.sources, findings.columns(with_position=True))
-    return f"{findings.headline} {findings.remark}\n{table}".strip()
+    given = ", ".join(f"{k} is {origin}" for k, origin in findings.known.origins.given.items())
+    labels = f"\nThe user's labels: {given}." if given else ""
+    return f"{findings.headline} {findings.remark}\n{table}".strip() + labels

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import mne
 
 from ..anatomy.head import NO_MNI
-from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.placed import PlacedComponents
 from ..inputs.channels import Instance
 from .findings import Findings
 from .methods_text import describe_band, describe_sensors
 from .sensors import list_bad
 
 
-def history(model: LocatedComponents, inst: Instance) -> list[str]:
+def history(model: PlacedComponents, inst: Instance) -> list[str]:
     """Say what the recording shows of its history, and what the fit did to it."""
     info = model.info_
     unused = [
@@ -43,7 +43,7 @@ def history(model: LocatedComponents, inst: Instance) -> list[str]:
 
 
 def gather_warnings(
-    model: LocatedComponents, inst: Instance, findings: Findings, given: Sequence[str]
+    model: PlacedComponents, inst: Instance, findings: Findings, given: Sequence[str]
 ) -> list[str]:
     """Return the ``given`` warnings, and those that the model holds and they leave out."""
     told = " ".join(given)
@@ -52,7 +52,7 @@ def gather_warnings(
         for name, reason in model.bad_sensors_.items()
         if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", told)
     }
-    registration = model._registration
+    registration = findings.known.registration
     doubts = () if registration is None else registration.doubts
     is_unplaced = registration is not None and registration.basis == "none"
     is_ours = getattr(model, "ica", None) is None
@@ -68,7 +68,7 @@ def gather_warnings(
         and not model.info_["highpass"]
         and "No high-pass filter is on record. Drifts spoil the separation: filter at about 1 Hz.",
         not (findings.in_mni or is_unplaced) and f"{NO_MNI}.",
-        model._origin_probabilities is None
+        findings.known.origins.weighed is None
         and "This model was saved by an earlier version. Its positions have no uncertainty, and "
         "noise or a blink may be listed as a brain source. Refit it before you rely on it.",
     ]

@@ -7,10 +7,10 @@ from typing import Any
 import mne
 
 from .._version import __version__
-from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..core.patches import RADII
 from ..estimators.cortical_mapper import ICACorticalMapper
 from ..estimators.source_space_ica import SourceSpaceICA
+from ..sources.sources import Sources
 from .findings import counted
 from .provenance import cited_in
 
@@ -36,7 +36,8 @@ _CORRECTIONS = {
 def methods_text(model: Any, selector: Any) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
     parts = (_separation, _origins, _head_model, _maps, _positions)
-    sentences = [sentence for part in parts for sentence in part(model)]
+    sources = model.describe_sources()
+    sentences = [sentence for part in parts for sentence in part(model, sources)]
     sentences += [] if selector is None else [selection_text(selector), _links(selector)]
     paragraph = " ".join(sentences)
     return paragraph, cited_in(paragraph)
@@ -59,9 +60,9 @@ def describe_band(info: mne.Info) -> str:
     return f"high-passed at {low:g} Hz" if low else "with no filter on record"
 
 
-def _separation(model: Any) -> Iterator[str]:
-    info, name = model.info_, model._method_name()
-    is_current = model._origin_probabilities is not None
+def _separation(model: Any, sources: Sources) -> Iterator[str]:
+    info, name = model.info_, sources.method
+    is_current = sources.origins.weighed is not None
     ours = f"mne-srcica {__version__}" if is_current else "an earlier version of mne-srcica"
     software = f"{ours} and MNE-Python (Gramfort et al. 2014)"
     recording = (
@@ -89,22 +90,27 @@ def _separation(model: Any) -> Iterator[str]:
         yield f"Stability was measured in {model.n_init} refits on random halves of the data."
 
 
-def _origins(model: Any) -> Iterator[str]:
-    table = model._peaks["dipole"]
+def _origins(model: Any, sources: Sources) -> Iterator[str]:
+    origins, count = sources.origins, len(sources.brain)
     how = "by fixed rules on its pattern and its spectrum"
-    if model._origin_probabilities is not None:
+    if origins.weighed is not None:
         how = "from its pattern, its spectrum and its time course"
-    count = int((~table["artifact"]).sum())
+    by_user = ""
+    if origins.given:
+        changed = int((origins.labels != origins.automatic).sum())
+        by_user = f", and the user set {counted(len(origins.given), 'label')}, changing {changed}"
+    if origins.exclude:
+        by_user += f"; the user excluded {counted(len(origins.exclude), 'component')}"
     yield (
-        f"Each component's origin was estimated automatically {how}; {count} "
+        f"Each component's origin was estimated automatically {how}{by_user}; {count} "
         f"{'was' if count == 1 else 'were'} attributed to the brain."
     )
 
 
-def _head_model(model: Any) -> Iterator[str]:
-    head, registration = model._head, model._registration
+def _head_model(model: Any, sources: Sources) -> Iterator[str]:
+    head, registration = sources.head, sources.registration
     source = "the forward model that was supplied"
-    if model.forward is None or head.subject == TEMPLATE_SUBJECT:
+    if model.forward is None or head.is_template:
         kind = "boundary-element" if model.forward is None else "forward"
         source = f"a {kind} model of the fsaverage template"
     if registration is not None and registration.skull_conductivity is not None:
@@ -117,7 +123,7 @@ def _head_model(model: Any) -> Iterator[str]:
         yield f"The head model was {registration.description}."
 
 
-def _maps(model: Any) -> Iterator[str]:
+def _maps(model: Any, sources: Sources) -> Iterator[str]:
     if isinstance(model, SourceSpaceICA):
         yield (
             "Components were mapped by source-space ICA (Jonmohamadi et al. 2014a; Jonmohamadi and "
@@ -134,28 +140,29 @@ def _maps(model: Any) -> Iterator[str]:
         )
 
 
-def _positions(model: Any) -> Iterator[str]:
-    posterior, on_cortex = model._posterior, model._leading == "cortex"
+def _positions(model: Any, sources: Sources) -> Iterator[str]:
+    registration, on_cortex = sources.registration, sources.leading == "cortex"
     if on_cortex:
         yield (
             "Each source was located at the mean of a posterior over patches of cortex, single "
             f"and mirrored, with radii of up to {max(RADII):g} mm."
         )
-        sources = model._peaks["cortex"].query("origin == 'brain'")
-        if deep := int(sources["deep"].sum()):
+        if deep := int(sources.table["deep"][sources.placed].sum()):
             yield f"For {deep}, a deep or cerebellar dipole was more probable, and took its place."
+        if unplaced := len(sources.brain) - len(sources.placed):
+            yield f"No position is given for {unplaced}, whose field the cortex did not explain."
     elif isinstance(model, SourceSpaceICA | ICACorticalMapper):
         yield (
             "Each source was located by the dipole, or symmetric pair of dipoles, that best "
             "explained its pattern in the metric of the regularised data covariance."
         )
-    if posterior is not None:
-        errors = ", ".join(f"{error:g}" for error in model._registration.error)
+    if registration is not None:
+        errors = ", ".join(f"{error:g}" for error in registration.error)
         yield (
             f"The 95 % radii include an assumed error of registration, with standard deviations of "
             f"{errors} mm along x, y and z."
         )
-    if model._head.mri_to_mni is not None:
+    if sources.head.knows_mni:
         named = "the most probable region of" if on_cortex else "the region at them in"
         yield f"Positions are in MNI305 space, and were named by {named} {_ATLASES['AAL']}."
 

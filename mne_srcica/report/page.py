@@ -14,7 +14,8 @@ from markupsafe import Markup
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SCRIPTS = ("drawing", "surface", "brain", "charts", "explorer")  # each uses those before it
+# Each script uses those before it.
+_SCRIPTS = ("drawing", "surface", "brain", "charts", "explorer", "review")
 
 
 @cache

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
-from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from ..anatomy.cortex import template_cortex
 from ..anatomy.posterior import Posterior
-from ..estimators.shared.located import LocatedComponents
+from ..sources.sources import Sources
 from . import meshes, page
 from .figures import (
     CREDIBLE,
@@ -48,7 +47,7 @@ def _markers(index: int, row: pd.Series, size: float) -> list[Marker]:
         label=str(index),
         title=f"{row['name']} {row['place'] if pd.notna(row['place']) else ''}".strip(),
         key=str(index),
-        radius=row["radius"],
+        radius=row["best_radius"],
     )
     mirror = row[["mirror_x", "mirror_y", "mirror_z"]].to_numpy(float)
     return [replace(first, position=mirror, hollow=True), first] if row["bilateral"] else [first]
@@ -58,16 +57,15 @@ def _markers(index: int, row: pd.Series, size: float) -> list[Marker]:
 class Places:
     """Draws the sources of one model."""
 
-    model: LocatedComponents
     findings: Findings
+
+    @property
+    def _known(self) -> Sources:
+        return self.findings.known
 
     @cached_property
     def _points(self) -> np.ndarray:
-        return apply_trans(self.findings.to_page, self.model._head.positions)
-
-    @cached_property
-    def _maps(self) -> np.ndarray:
-        return self.model.get_maps().data
+        return self._known.head.as_shown(self._known.head.positions)
 
     def meshes(self) -> Markup:
         """Return the surfaces that the figures draw on."""
@@ -75,7 +73,7 @@ class Places:
 
     def overview(self) -> Markup:
         """Return all brain sources in one brain; the stronger ones are larger, and lie on top."""
-        sources = self.findings.sources
+        sources = self.findings.placed
         sizes = 5.6 + 3 * np.sqrt(sources["variance"] / sources["variance"].max()).fillna(0)
         markers = [
             marker
@@ -101,7 +99,7 @@ class Places:
 
     def of_source(self, index: int) -> Markup:
         """Return where a source's centre may lie, if the model can say, and its map."""
-        row, posterior = self.findings.table.loc[index], self.model._posterior
+        row, posterior = self.findings.table.loc[index], self._known.posterior
         panes = {} if posterior is None else {"Position": self._probability(index, row, posterior)}
         return page.tabs(panes | {"Map": self._map(index, row)})
 
@@ -114,12 +112,14 @@ class Places:
 
     @cached_property
     def _regions(self) -> pd.DataFrame | None:
-        is_known = self.findings.in_mni and self.model._posterior is not None
-        return self.model.get_region_probabilities() if is_known else None
+        posterior, head = self._known.posterior, self._known.head
+        if posterior is None or not head.knows_mni:
+            return None
+        return self._known.region_probabilities(posterior.regions(head, "AAL"))
 
     @cached_property
     def _on_template(self) -> np.ndarray:
-        return self.model._on_template().posterior
+        return self._known.on_template().posterior
 
     def _probability(self, index: int, row: pd.Series, posterior: Posterior) -> Markup:
         if self.findings.in_mni and not posterior.deep[index]:
@@ -127,12 +127,12 @@ class Places:
             return probability_figure(meshes.OPENED, self._on_template[:, index], areas, position)
         shares = more_likely(posterior.believed[:, index])
         kept = np.flatnonzero(shares < CREDIBLE_LEVELS[-1])
-        points = apply_trans(self.findings.to_page, posterior.positions[kept])
+        points = self._known.head.as_shown(posterior.positions[kept])
         steps = 1 - np.digitize(shares[kept], CREDIBLE_LEVELS) / 2
         return _cloud_figure(index, row, points, steps, "Probability:", CREDIBLE)
 
     def _map(self, index: int, row: pd.Series) -> Markup:
-        shares = self._maps[:, index] / (self._maps[:, index].max() or 1)
+        shares = self._known.maps[:, index] / (self._known.maps[:, index].max() or 1)
         kept = shares >= _THRESHOLD
         values = (shares[kept] - _THRESHOLD) / (1 - _THRESHOLD)
         legend = {f"{100 * _THRESHOLD:.0f} %": WARM[0], "100 %": WARM[-1]}

@@ -8,10 +8,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._logging import Verbose, log_level
+from ..core.checks import check_indices
 from ..estimators.component_selector import AALComponentSelector
-from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.placed import PlacedComponents
 from ..inputs.channels import Instance
 from ..inputs.signal.samples import loaded
+from ..sources.columns import BEST
 from . import page
 from .cards import first_screen
 from .findings import Findings
@@ -34,7 +36,7 @@ _COLUMNS = {
 
 
 def make_report(
-    model: LocatedComponents,
+    model: PlacedComponents,
     inst: Instance,
     *,
     selector: AALComponentSelector | None = None,
@@ -42,6 +44,7 @@ def make_report(
     steps: Sequence[str] = (),
     warnings: Sequence[str] = (),
     title: str = "Independent sources",
+    name: str = "recording",
     verbose: Verbose = None,
 ) -> mne.Report:
     """Gather a decomposition's results, and how they were made, in a report.
@@ -66,6 +69,8 @@ def make_report(
         about the sensors' places are added from the model.
     title : str
         The report's title.
+    name : str
+        The page saves changed labels as ``<name>-review.csv``; see :ref:`review`.
     verbose : bool | str | int | None
         The level of MNE's logger during the call.
 
@@ -74,7 +79,7 @@ def make_report(
     report : mne.Report
         Write it with ``report.save("report.html")``. The file opens without a network.
     """
-    if not isinstance(model, LocatedComponents):
+    if not isinstance(model, PlacedComponents):
         raise TypeError(
             "make_report takes a fitted SourceSpaceICA, ICACorticalMapper or VoxelICA, got "
             f"{type(model).__name__}."
@@ -82,15 +87,16 @@ def make_report(
     check_is_fitted(model)
     if selector is not None:
         check_selector(selector)
-    inst, indices = loaded(inst), model._indices("picks", picks).tolist()
+    inst, count = loaded(inst), model.n_components_
+    indices = check_indices("picks", range(count) if picks is None else picks, count).tolist()
     steps, warnings = ([x] if isinstance(x, str) else list(x) for x in (steps, warnings))
     with log_level(verbose):
-        findings, report = Findings.of(model), page.new_report(title)
-        sensors = Sensors.of(model, findings)
+        findings, report = Findings(model.describe_sources()), page.new_report(title)
+        sensors = Sensors.of(findings.known)
         warnings = gather_warnings(model, inst, findings, warnings)
-        screen = first_screen(model, inst, findings, sensors, indices, warnings)
+        screen = first_screen(model, inst, findings, sensors, indices, warnings, name)
         page.add_section(report, "Brain sources", screen)
-        page.add_section(report, "Sensors", *sensors_section(model, inst, sensors))
+        page.add_section(report, "Sensors", *sensors_section(model, findings.known, inst, sensors))
         if selector is None:
             add_default_selection(report, model, findings)
         else:
@@ -103,6 +109,8 @@ def make_report(
 
 def readable_peaks(peaks: pd.DataFrame) -> pd.DataFrame:
     """Return the main columns of ``get_peaks`` as text, without those that are empty."""
+    if "placed" in peaks:  # the position to publish, whichever ``locate`` the table is of
+        peaks = peaks.assign(**{name: peaks[best] for name, best in BEST.items()})
     peaks = peaks.assign(region=peaks["region"].where(peaks["origin"] == "brain"))
     table = {
         title: peaks[column].map(lambda x, style=style: "" if pd.isna(x) else style.format(x))
@@ -111,7 +119,7 @@ def readable_peaks(peaks: pd.DataFrame) -> pd.DataFrame:
     }
     if peaks["mni_x"].isna().all():
         for title, column in (("head x", "x"), ("y", "y"), ("z (mm)", "z")):
-            table[title] = (1000 * peaks[column]).map("{:.0f}".format)
+            table[title] = (1000 * peaks[column]).map("{:.0f}".format).replace("nan", "")
     if "bilateral" in peaks:
         table["bilateral"] = peaks["bilateral"].map({True: "yes", False: ""})
     return pd.DataFrame(table).replace("-0", "0").reset_index()

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from sklearn.utils.validation import check_is_fitted
 
 from ..estimators.component_selector import AALComponentSelector
-from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.placed import PlacedComponents
 from . import page
 from .findings import Findings, counted
 from .methods_text import selection_text
@@ -33,13 +33,12 @@ def check_selector(selector: object) -> None:
     check_is_fitted(selector)
 
 
-def add_default_selection(report: mne.Report, model: LocatedComponents, findings: Findings) -> None:
+def add_default_selection(report: mne.Report, model: PlacedComponents, findings: Findings) -> None:
     """Add the dominant regions of the brain sources, if the model has what that takes."""
-    usable = findings.sources.drop(index=model.exclude, errors="ignore")
-    if usable["region"].isna().all() or hasattr(model, "positions_"):
+    if findings.table["best_region"].isna().all() or hasattr(model, "positions_"):
         return
     selector = AALComponentSelector(
-        activity="maps" if model._posterior is None else "posterior",
+        activity="maps" if findings.known.posterior is None else "posterior",
         candidates="all",  # so that a cerebellar source is not listed under the nearest cortex
         exclude="artifacts",
         n_permutations=1,  # the links between regions are not shown
@@ -51,7 +50,7 @@ def add_default_selection(report: mne.Report, model: LocatedComponents, findings
 
 
 def add_selection(
-    report: mne.Report, selector: AALComponentSelector, model: LocatedComponents
+    report: mne.Report, selector: AALComponentSelector, model: PlacedComponents
 ) -> None:
     """Add a selection's table and its figures."""
     import matplotlib.pyplot as plt
@@ -74,19 +73,25 @@ def _headline(selector: AALComponentSelector) -> str:
     return counted(len(selector.dominant_regions_), f"{kind} region")
 
 
-def _warnings(selector: AALComponentSelector, model: LocatedComponents) -> Iterator[str]:
+def _warnings(selector: AALComponentSelector, model: PlacedComponents) -> Iterator[str]:
     if not np.array_equal(selector.model_.filters_, model.filters_):
         yield "This selection is of another fit: its components are not those listed above."
+    elif selector.model_.describe_sources().brain != model.describe_sources().brain:
+        yield "The labels have changed since this selection was made. Fit the selector again."
     selected = {index for own in selector.extended_components_.values() for index in own}
-    if count := int(selector.model_._peaks["dipole"]["artifact"][list(selected)].sum()):
+    if count := int(_is_artifact(selector)[list(selected)].sum()):
         yield (
             f"Of the {counted(len(selected), 'selected component')}, {count} marked with * did not "
             "come from the brain, and their regions mean nothing. Select with exclude='artifacts'."
         )
 
 
+def _is_artifact(selector: AALComponentSelector) -> pd.Series:
+    return selector.model_.describe_sources().origins.labels != "brain"
+
+
 def _table(selector: AALComponentSelector) -> Markup:
-    is_artifact = selector.model_._peaks["dipole"]["artifact"]
+    is_artifact = _is_artifact(selector)
     rows = []
     for region, components in selector.extended_components_.items():
         marked = [f"{index}{'*' if is_artifact[index] else ''}" for index in components]

@@ -9,12 +9,11 @@ from markupsafe import Markup
 from mne.transforms import apply_trans
 
 from ..anatomy.electrodes import sensor_positions
-from ..anatomy.frames import TEMPLATE_SUBJECT
-from ..estimators.shared.located import LocatedComponents
+from ..estimators.shared.placed import PlacedComponents
 from ..inputs.channels import Instance
+from ..sources.sources import Sources
 from . import page
 from .figures import Marker, View, brain_figure
-from .findings import Findings
 from .meshes import BRAIN, SCALP, template_head
 
 _CENTRE = np.array([0.0, -18.0, 0.0])  # MNI; level with the electrodes around the head
@@ -35,19 +34,19 @@ class Sensors:
     used: np.ndarray
 
     @classmethod
-    def of(cls, model: LocatedComponents, findings: Findings) -> "Sensors":
-        """Describe the channels that ``model`` was fitted on."""
-        info = model.info_
+    def of(cls, sources: Sources) -> "Sensors":
+        """Describe the fitted channels."""
+        info = sources.info
         types = np.array(info.get_channel_types())
-        if model._registration is not None:
-            placed = model._registration.sensors
+        if sources.registration is not None:
+            placed = sources.registration.sensors
             points = np.array([placed.get(name, [np.nan] * 3) for name in info["ch_names"]])
         else:
             points = sensor_positions(info, np.arange(len(types)))
             if info["dev_head_t"] is not None:
                 points[types != "eeg"] = apply_trans(info["dev_head_t"], points[types != "eeg"])
-        positions = apply_trans(findings.to_page, points)
-        centre = _CENTRE if findings.in_mni else np.array([0.0, 0.0, 40.0])
+        positions = sources.head.as_shown(points)
+        centre = _CENTRE if sources.head.knows_mni else np.array([0.0, 0.0, 40.0])
         used = ~np.isin(info["ch_names"], info["bads"])
         return cls(list(info["ch_names"]), types, positions, positions - centre, used)
 
@@ -62,7 +61,9 @@ def list_bad(reasons: Mapping[str, str]) -> str:
     return " ".join(f"{key}: {', '.join(dict.fromkeys(own))}." for key, own in by_reason.items())
 
 
-def sensors_section(model: LocatedComponents, inst: Instance, sensors: Sensors) -> list[Markup]:
+def sensors_section(
+    model: PlacedComponents, sources: Sources, inst: Instance, sensors: Sensors
+) -> list[Markup]:
     """Return the bad sensors by name, and all sensors on the head."""
     picks = mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False, exclude=())
     names = [inst.ch_names[pick] for pick in picks]
@@ -71,9 +72,9 @@ def sensors_section(model: LocatedComponents, inst: Instance, sensors: Sensors) 
     text = list_bad(bad) or "No sensor was marked as bad."
     if not bad and model.find_bad_sensors:
         text = "No sensor was marked as bad, or found to be flat, very noisy or bridged."
-    if model._registration is not None:
-        text = f"The head model is {model._registration.description}. {text}"
-    return [page.paragraph(text), _figure(sensors, bad, model._head.subject == TEMPLATE_SUBJECT)]
+    if sources.registration is not None:
+        text = f"The head model is {sources.registration.description}. {text}"
+    return [page.paragraph(text), _figure(sensors, bad, sources.head.is_template)]
 
 
 def _figure(sensors: Sensors, bad: dict[str, str], on_template: bool) -> Markup:

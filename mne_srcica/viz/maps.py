@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from mne.transforms import apply_trans
 
 from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..anatomy.head import rasterize
@@ -27,7 +26,7 @@ def draw_component(
 ) -> None:
     """Draw a component's map, and its dipole as a ring, which hides no focal map."""
     check_number("threshold", threshold, 0, 0.99)
-    view.projection.draw_map(ax, view.maps[:, index], threshold, n_views)
+    view.projection.draw_map(ax, view.sources.maps[:, index], threshold, n_views)
     view.projection.draw_points(ax, view.dipoles(index), n_views, **_DIPOLE)
 
 
@@ -79,12 +78,12 @@ def plot_slices(view: ComponentView, index: int, threshold: float, axes: Any, sh
     if axes is None:
         ax.figure.set_layout_engine("none")  # type: ignore[union-attr]
         ax.set_position((0.01, 0.02, 0.94, 0.84))
-    values, to_mni = view.maps[:, index], view.head.head_to_mni
-    image = rasterize(apply_trans(to_mni, view.head.positions), values[:, None], voxel=2.0)
+    values, head = view.sources.maps[:, index], view.sources.head
+    image = rasterize(head.to_mni(head.positions), values[:, None], voxel=2.0)
     display = plot_stat_map(
         image.slicer[..., 0],
         get_template_subjects_dir() / TEMPLATE_SUBJECT / "mri" / "T1.mgz",
-        cut_coords=apply_trans(to_mni, view.dipoles(index)[0]).round(),
+        cut_coords=head.to_mni(view.dipoles(index))[0].round(),
         threshold=threshold * values.max(),
         vmin=threshold * values.max(),
         vmax=values.max(),
@@ -94,7 +93,7 @@ def plot_slices(view: ComponentView, index: int, threshold: float, axes: Any, sh
         dim=0,
         axes=ax,
     )
-    display.frame_axes.figure.axes[-1].set_title(view.units, fontsize=8)
+    display.frame_axes.figure.axes[-1].set_title(view.sources.map_units, fontsize=8)
     place: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "clip_on": False}
     ax.text(0.5, 1.09, view.title(index), fontweight="bold", fontsize=12, **place)
     ax.text(0.5, 1.02, view.details(index), fontsize=10, **place)

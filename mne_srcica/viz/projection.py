@@ -9,11 +9,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LightSource
-from mne.transforms import apply_trans
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..anatomy.frames import METRES_TO_MM, TEMPLATE_SUBJECT
+from ..anatomy.frames import TEMPLATE_SUBJECT
 from ..anatomy.head import Head
 from ..anatomy.template_files import get_template_subjects_dir
 
@@ -57,9 +56,8 @@ class Projection:
     """Views side by side, in MNI space if that is known, and otherwise in the head frame."""
 
     def __init__(self, head: Head) -> None:
-        self.in_mni = head.mri_to_mni is not None
-        self.to_frame = head.head_to_mni if self.in_mni else METRES_TO_MM
-        self.points = apply_trans(self.to_frame, head.positions)
+        self.in_mni, self.to_frame = head.knows_mni, head.as_shown
+        self.points = self.to_frame(head.positions)
         corners = np.vstack([self.points, _TEMPLATE_BOX]) if self.in_mni else self.points
         self.low, self.high = corners.min(axis=0) - _MARGIN, corners.max(axis=0) + _MARGIN
         self.pixels = np.round((self.points - self.low) / _PIXEL).astype(int)
@@ -76,7 +74,7 @@ class Projection:
     def place(self, positions: np.ndarray, index: int) -> np.ndarray:
         """Return where head-frame ``positions`` (n, 3) lie in view ``index`` of the axes."""
         view = _VIEWS[index]
-        return apply_trans(self.to_frame, positions)[:, [view.across, view.up]] + self._shift(index)
+        return self.to_frame(positions)[:, [view.across, view.up]] + self._shift(index)
 
     def _flatten(self, values: np.ndarray, view: _View) -> np.ndarray:
         """Return the largest value along each line of sight."""

@@ -41,27 +41,25 @@ class Activity:
 def plot_properties(
     view: ComponentView,
     index: int,
-    info: mne.Info,
-    pattern: np.ndarray,
     activity: Activity,
     threshold: float | None,
     axes: Any,
     show: bool,
 ) -> Figure:
-    """Plot the component ``index``, whose ``pattern`` is over the channels of ``info``."""
+    """Plot the component ``index``."""
     if axes is None:
         figure = plt.figure(figsize=(8.5, 5.4))
         axes = [figure.add_axes(box) for box in _BOXES]
     brain, scalp, spectrum, course = given_axes(axes, 4)
     bar = brain.inset_axes((0.3, -0.07, 0.4, 0.04))
-    if threshold is None and view.cortex is not None and not view.peaks.loc[index, "artifact"]:
+    if threshold is None and view.cortex is not None and index in view.sources.placed:
         draw_source(brain, view, index, 3)
         draw_source_colorbar(bar)
     else:
         threshold = _THRESHOLD if threshold is None else threshold
         draw_component(brain, view, index, threshold, 3)
         draw_colorbar(bar, threshold)
-    stability = view.peaks.loc[index, "stability"]
+    stability = view.sources.table.loc[index, "stability"]
     stable = f" · stability {stability:.2f}" if np.isfinite(stability) else ""
     brain.set_title(view.title(index), fontweight="bold", pad=20)
     brain.text(
@@ -72,7 +70,7 @@ def plot_properties(
         ha="center",
         fontsize=9,
     )
-    _draw_scalp(scalp, info, pattern)
+    _draw_scalp(scalp, view.sources.info, view.sources.patterns[index])
     trials = np.atleast_2d(activity.data)
     _draw_spectrum(spectrum, [trials[trial, span] for trial, span in activity.good], activity.info)
     if activity.data.ndim == 2:

@@ -27,11 +27,11 @@ _VIEW_SIZE, _HEADER, _FOOTER = 1.55, 0.42, 0.62  # inches
 def draw_source(ax: Axes, view: ComponentView, index: int, n_views: int) -> None:
     """Draw the smallest area that holds 95 % of a component's posterior, and its position."""
     assert view.cortex is not None
-    surface, row = view.cortex.surface, view.peaks.loc[index]
+    surface, row = view.cortex.surface, view.sources.table.loc[index]
     probabilities = view.cortex.probabilities[:, index]
-    if row["artifact"] or row.get("deep", False):
+    if not row["placed"] or row.get("deep", False):
         surface.draw(ax, ["left", "right", "top", "back"][:n_views])
-        note = "not placed in the brain" if row["artifact"] else "below the cortex"
+        note = "below the cortex" if row["placed"] else "not placed in the brain"
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85}
         ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", fontsize=9, bbox=box)
         return

@@ -8,7 +8,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from ...anatomy.cortex import Cortex, own_cortex, template_cortex
-from ...anatomy.frames import METRES_TO_MM, TEMPLATE_SUBJECT
+from ...anatomy.frames import METRES_TO_MM
 from ...anatomy.posterior import Posterior
 from ...anatomy.registration import Registration
 from ...core import dipoles
@@ -16,7 +16,8 @@ from ...core.lead_field import LeadField, unit_rows
 from ...core.patch_scan import Scanner, Scores, normalized, patch_fields, pooled
 from ...core.uncertainty import Blur, credible_radii
 from ...inputs.model.problem import Problem
-from .peaks import PARTNER, POSITION, dipole_table
+from ...sources.columns import PARTNER, POSITION
+from .peaks import dipole_table
 
 # How strong a patch's fields along x, y and z are, beside that along its normals.
 _LOOSE_ON_TEMPLATE, _LOOSE_ON_OWN = 0.4, 0.2
@@ -73,7 +74,7 @@ def locate_on_cortex(
 def radii_around(table: pd.DataFrame, posterior: Posterior, problem: Problem) -> np.ndarray:
     """Return the 95 % radius (mm) about each row's position, or about the nearer of a pair."""
     head = problem.head
-    to_mm = head.head_to_mni if head.subject == TEMPLATE_SUBJECT else METRES_TO_MM
+    to_mm = head.head_to_mni if head.is_template else METRES_TO_MM
     places = apply_trans(to_mm, posterior.positions)
     squares = np.full((len(places), len(table)), np.inf)
     for columns in (POSITION, PARTNER):
@@ -88,7 +89,7 @@ def _space(problem: Problem) -> _Space:
     head, field = problem.head, problem.lead_field
     to_mm = METRES_TO_MM @ head.head_to_mri
     on_grid = field.in_volume.all() and 0 < field.spacing < _COARSEST_GRID
-    if head.subject == TEMPLATE_SUBJECT and on_grid:
+    if head.is_template and on_grid:
         cortex = template_cortex()
         in_mri = np.vstack([cortex.positions, cortex.deep])
         inner = field.at(apply_trans(np.linalg.inv(to_mm), in_mri))
@@ -114,7 +115,7 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     patches, count = cortex.patches, len(gain)
     normals = cortex.normals @ np.linalg.inv(head.head_to_mri[:3, :3]).T
     normals = np.einsum("pox,px->po", space.field.axes[:count], normals)
-    looseness = _LOOSE_ON_TEMPLATE if head.subject == TEMPLATE_SUBJECT else _LOOSE_ON_OWN
+    looseness = _LOOSE_ON_TEMPLATE if head.is_template else _LOOSE_ON_OWN
     fields, prior = patch_fields(gain, normals, cortex.areas, patches, looseness)
     singles = scanner.score(fields, prior)
     weights, evidence = singles.posterior, singles.log_evidence

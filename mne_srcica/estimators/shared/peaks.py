@@ -6,11 +6,8 @@ import pandas as pd
 from ...core import dipoles
 from ...core.lead_field import spanning, unit_rows
 from ...inputs.model.problem import Problem
-
-POSITION = ["x", "y", "z"]
-ORIENTATION = ["ori_x", "ori_y", "ori_z"]
-MNI = ["mni_x", "mni_y", "mni_z"]
-PARTNER = ["pair_x", "pair_y", "pair_z"]
+from ...sources.columns import MNI as MNI
+from ...sources.columns import ORIENTATION, PARTNER, POSITION
 
 # A weak pattern's errors come from the other components, and a strong one's from the head model,
 # whose errors the inverse covariance would amplify. So strong ones get more regularisation.

@@ -11,7 +11,10 @@ import numpy as np
 from ..channels import Instance
 
 # MNE's marks, EEGLAB's and BrainVision's; exported to another format, they may get a prefix.
-_JOIN = re.compile(r"(\w+/)?(bad boundary|edge(?![a-z])|boundary|new segment|dc correction)")
+_JOIN = re.compile(
+    r"edge|((comment|stimulus|response|marker)/)?"
+    r"((bad[ _]|edge[ _])?boundary(/(na|boundary|-99|-?1))?|(new segment|dc correction)(/.*)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def find_segments(
 
 def is_join(text: str) -> bool:
     """Tell whether an event's name is that of a join."""
-    return bool(_JOIN.match(text.lower()))
+    return bool(_JOIN.fullmatch(text.strip().lower()))
 
 
 def join_samples(raw: mne.io.BaseRaw, also: str | None = None) -> list[int]:

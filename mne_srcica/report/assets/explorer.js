@@ -77,7 +77,7 @@ function onClick(event) {
 
 function onKey(event) {
   // MNE's page hides all its sections when a "t" is typed.
-  if (event.target.matches("input")) return event.stopPropagation();
+  if (event.target.matches("input, select")) return event.stopPropagation();
   const row = event.target.closest("tr[data-key]");
   if (!row) return;
   const rows = [...row.parentNode.rows].filter((other) => !other.hidden);

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from mne.transforms import apply_trans
-from mne.utils import logger
 
-from ...anatomy.atlas import MAX_LABEL_DISTANCE, find_regions, is_label_list, read_volume_atlas
-from ...anatomy.head import NO_MNI, Head
-from ...anatomy.lobes import lobe_of
-from ...anatomy.posterior import Posterior
-from .peaks import MNI, ORIENTATION, POSITION
+from ..anatomy.atlas import MAX_LABEL_DISTANCE, find_regions, is_label_list, read_volume_atlas
+from ..anatomy.head import Head
+from ..anatomy.lobes import lobe_of
+from ..anatomy.posterior import Posterior
+from .columns import MNI, ORIENTATION, POSITION
 
 _FIRST = [*POSITION, *MNI, *ORIENTATION, "amplitude", "gof", "variance", "region"]
 _LAST = ["radius", "region_probability", "extent", "lobe", "deep"]
@@ -26,11 +24,9 @@ def with_anatomy(
     A table of cortical positions, which has an ``extent``, gets its posterior's likeliest regions.
     """
     positions, points = table[POSITION].to_numpy(), table["point"].to_numpy()
-    known = head.mri_to_mni is not None
-    if not known:
-        logger.warning(f"{NO_MNI}, to fill the MNI and region columns.")
+    known = head.knows_mni
     table = table.drop(columns="point")
-    table[MNI] = apply_trans(head.head_to_mni, positions) if known else np.nan
+    table[MNI] = head.to_mni(positions) if known else np.nan
     names: list[str | None] = [None] * len(table)
     shares = pd.DataFrame(index=table.index)
     if known or is_label_list(atlas) or read_volume_atlas(atlas).space == "mri":

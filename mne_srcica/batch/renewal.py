@@ -1,0 +1,128 @@
+"""Writing a recording's results with the user's labels, after a fit or in place of one."""
+
+from dataclasses import dataclass, replace
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+from mne.utils import logger
+
+from .._logging import log_level, warn
+from ..estimators.shared.placed import read_for_template
+from ..inputs.channels import Instance
+from ..inputs.files.records import MODEL, read_record
+from ..sources.review import REVIEW, Review, fit_mark, pending_labels, read_review
+from ..sources.sources import Sources
+from .pipeline import REPORT, write_cleaned, write_results
+from .result import Result
+from .results_folder import ResultsFolder
+
+_WARNING = "Warning: "
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Which files a recording gets, and where."""
+
+    folder: ResultsFolder
+    name: str
+    report: bool
+    cleaned: bool
+    overwrite: bool = False
+
+    def reviewed(self, model: Any) -> Any:
+        """Return ``model`` after giving it the labels of the review file."""
+        labels = pending_labels(self.folder.path, self.name, model.describe_sources())
+        with log_level("error"):
+            return model.set_origins(labels)
+
+    def earlier(self) -> Sources | None:
+        """Return the saved model's sources with all the user's labels, if it can be read."""
+        try:
+            model = read_for_template(self.folder.path / f"{self.name}{MODEL}")
+            model.describe_sources()
+        except (OSError, ValueError, AttributeError):
+            return None
+        for copy in self.folder.path.glob(f"{escape(self.name)}-review?*.csv"):
+            warn(f"{copy.name} is not read. To use it, rename it to {self.name}{REVIEW}.")
+        return self.reviewed(model).describe_sources()
+
+    def follow(self, sources: Sources) -> bool:
+        """Tell whether the files were written with the labels that ``sources`` has."""
+        written = read_record(self.folder.path, self.name).get("labels", _labels(None))
+        return written == _labels(sources)
+
+    def write(
+        self,
+        model: Any,
+        inst: Instance | None,
+        record: dict[str, Any],
+        review: Review | None,
+    ) -> None:
+        """Put new results in place of the old. A review that no longer fits is written anew."""
+        sources, path = model.describe_sources(), self.folder.path / f"{self.name}{REVIEW}"
+        is_stale = review is not None and not review.describes(sources)
+        review = Review({**sources.origins.given}, fit_mark(sources)) if is_stale else review
+        taken = {} if review is None else review.labels
+        record = record | {"labels": _labels(sources), "review": taken}
+        said = record.get("steps", [])
+        steps = [text for text in said if not text.startswith(_WARNING)]
+        warned = [text.removeprefix(_WARNING) for text in said if text.startswith(_WARNING)]
+        with self.folder.replacing(self.name, record, self.overwrite) as draft:
+            write_results(model, inst, steps, draft, self.name, self.report, warned)
+            if self.cleaned and inst is not None:
+                write_cleaned(model, inst, draft, self.name)
+            if is_stale and review is not None:
+                (draft / path.name).write_bytes(review.to_csv())
+                self.folder.set_aside(f"{self.name}-review", [path])
+
+    def read_review(self, sources: Sources) -> Review | None:
+        """Return the review file, which must be of ``sources``."""
+        return read_review(self.folder.path / f"{self.name}{REVIEW}", sources)
+
+    def renew(self, result: Result, data: str | Path | None = None) -> None:
+        """Write the results again from the saved model, with those that were there before."""
+        model = self.reviewed(result.read_model())
+        report = self.report or (self.folder.path / f"{self.name}{REPORT}").exists()
+        wanted = replace(
+            self, report=report, cleaned=self.cleaned or self.folder.has_cleaned(self.name)
+        )
+        inst = None
+        try:
+            with log_level("error"):
+                inst = result.read_data(data) if wanted.report or wanted.cleaned else None
+        except FileNotFoundError as error:
+            warn(f"{error} Its report and cleaned recording are outdated, and move to previous/.")
+        wanted.write(model, inst, result.record, self.read_review(model.describe_sources()))
+
+
+def as_record(steps: list[str], warnings: list[str]) -> list[str]:
+    """Return what a record keeps of a fit's messages."""
+    return steps + [f"{_WARNING}{text}" for text in warnings]
+
+
+def take_up_reviews(folder: Path, data: str | Path | None = None) -> list[str]:
+    """Renew the results whose labels the user has changed, and return their names.
+
+    Every review file is checked before anything is written. Recordings that have moved are sought
+    in the folder ``data``.
+    """
+    results, stale = ResultsFolder(folder), []
+    for name, result in results.finished().items():
+        outputs = Outputs(results, name, report=False, cleaned=False)
+        if (sources := outputs.earlier()) is not None and not outputs.follow(sources):
+            stale.append((outputs, result))
+    for outputs, result in stale:
+        logger.info(f"Renewing the results of {result.name} with your labels")
+        outputs.renew(result, data)
+    if stale:
+        results.gather(overwrite=False)
+    return [result.name for _, result in stale]
+
+
+def _labels(sources: Sources | None) -> dict[str, Any]:
+    """Return what the user has said of the components, as a record holds it."""
+    if sources is None:
+        return {"origins": {}, "exclude": []}
+    given = {str(index): origin for index, origin in sources.origins.given.items()}
+    return {"origins": given, "exclude": sorted(sources.origins.exclude)}
