@@ -58,6 +58,10 @@ class Sources:
         The separation.
     head : Head
         The source points, and the way from them to MNI space.
+    field : dict | None
+        The lead field on the template's cortex, which images the cleaned signal.
+    forward : mne.Forward | None
+        The estimator's parameter, from which a model without ``field`` gets one.
     map_rows : array, shape (n_points, n_rows, n_components) | None
         The maps, in a form that is linear in the patterns. None if they were not read.
     map_units : str
@@ -80,6 +84,8 @@ class Sources:
     bad_sensors: dict[str, str]
     method: str
     head: Head
+    field: dict[str, Any] | None
+    forward: mne.Forward | None
     map_rows: np.ndarray | None
     map_units: str
     located: dict[str, pd.DataFrame]

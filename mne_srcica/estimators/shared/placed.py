@@ -46,6 +46,7 @@ class PlacedComponents(Components):
         "_peaks",
         "_posterior",
         "_registration",
+        "_field",
         "_maps",
         "_to_moment",
         "map_units_",
@@ -54,12 +55,14 @@ class PlacedComponents(Components):
         "stability_",
     )
 
+    forward: mne.Forward | None
     method: str
     # Models of earlier formats lack these.
     _origin_probabilities: pd.DataFrame | None = None
     _spectra: pd.DataFrame | None = None
     _posterior: Posterior | None = None
     _registration: Registration | None = None
+    _field: dict[str, Any] | None = None
     _user_origins: Mapping[int, str] = {}
 
     get_peaks = tables.get_peaks
@@ -93,7 +96,7 @@ class PlacedComponents(Components):
         ``to_moment`` (points, 3, rows) turns a point's rows into a direction in the head frame.
         """
         self._head, self._maps, self._to_moment = problem.head, maps, np.array(to_moment)
-        self.map_units_ = units
+        self.map_units_, self._field = units, None
         self.rank_ = problem.unbridged.rank
 
     def _store_peaks(
@@ -171,6 +174,8 @@ class PlacedComponents(Components):
             bad_sensors=self.bad_sensors_,
             method=self._method_name(),
             head=self._head.registered(subject, subjects_dir),
+            field=self._field,
+            forward=self.forward,
             map_rows=getattr(self, "_maps", None),
             map_units=self.map_units_,
             located=self._peaks,
@@ -359,7 +364,9 @@ class PlacedComponents(Components):
 
 def read_for_template(path: str | Path) -> Any:
     """Read a model quickly, without its maps: enough for the tables and the filters."""
-    return read_without(path, ("forward", "ica", "maps", "to_moment", "src"))
+    model = read_without(path, ("forward", "ica", "maps", "to_moment", "src"))
+    needs_forward = isinstance(model, PlacedComponents) and model._field is None
+    return read_without(path, ("ica", "maps", "to_moment")) if needs_forward else model
 
 
 class _Missing(ValueError, AttributeError):
