@@ -71,7 +71,8 @@ def test_a_valid_dataset_is_read_as_mne_bids_reads_it(dataset):
     theirs = read_raw_bids(BIDSPath("01", "a", "move", run=1, root=dataset, datatype="eeg"))
     assert ours.get_channel_types() == theirs.get_channel_types()
     assert all(ours.info[key] == theirs.info[key] for key in ("ch_names", "bads", "line_freq"))
-    assert list(ours.annotations) == list(theirs.annotations)
+    for key in ("onset", "duration", "description"):
+        assert list(getattr(ours.annotations, key)) == list(getattr(theirs.annotations, key))
 
 
 def sidecar(root, ending):

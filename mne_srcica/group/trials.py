@@ -1,36 +1,212 @@
-"""One recording's trials or stretches in each condition, and their sources' measures."""
+"""One recording's trials or stretches in each condition, with an account of those it lost."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
-from typing import Any, TypeAlias
+from itertools import combinations, product
+from typing import Any
 
 import mne
 import numpy as np
 
 from ..core.trial_measures import are_flat, stretches
 from ..inputs.channels import Instance
+from ..inputs.events.conditions import Condition, as_condition, describe, matching  # noqa: F401
+from ..inputs.events.reading import are_averages
+from ..inputs.events.trials import BAD_SPAN, Choice, choose_trials, overlap_message, why_dropped
+from ..inputs.signal.filters import check_band
 from ..inputs.signal.samples import loaded
-from ..inputs.signal.segments import find_segments
+from ..inputs.signal.segments import find_segments, sample_range
 from .measure import Mean, Measure, pool
 from .unmixing import Unmixing
 
-# One or more names of events, which are pooled. The empty condition is all the data.
-Condition: TypeAlias = tuple[str, ...]
-_JITTER = 0.01  # of a sample, in the time of an annotation
+
+@dataclass(frozen=True)
+class Part:
+    """One recording's share of a condition: the trials ``rows``, or the samples within ``spans``.
+
+    ``rows`` are the numbers of epochs, or the samples of a Raw's events. ``size`` is the number
+    of trials or stretches, and ``dropped`` counts those that were lost, by the reason.
+    """
+
+    inst: Instance
+    size: int
+    rows: np.ndarray | None = None
+    spans: Sequence[tuple[int, int]] = ()
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    def shares_data_with(self, other: "Part") -> bool:
+        """Tell whether both hold one of the same trials or spans."""
+        if self.inst is not other.inst:
+            return False
+        if self.rows is not None and other.rows is not None:
+            return bool(np.isin(self.rows, other.rows).any())
+        return bool(set(self.spans) & set(other.spans))
+
+    def cut(self, series: np.ndarray, measure: Measure) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return (trials, rows, times) of the recording's ``series``, and the trials' times.
+
+        Stretches follow no event, and so have no times.
+        """
+        sfreq = self.inst.info["sfreq"]
+        if self.rows is None:
+            length = round(measure.stretch * sfreq)
+            return np.concatenate([stretches(series[:, a:b], length) for a, b in self.spans]), None
+        if not isinstance(self.inst, mne.io.BaseRaw):
+            return series.reshape(-1, *series.shape[-2:])[self.rows], self.inst.times
+        first, last = _lags(measure, sfreq)
+        lags = np.arange(first, last + 1)
+        return series[:, self.rows[:, None] + lags].swapaxes(0, 1), lags / sfreq
 
 
-def as_condition(value: Any) -> Condition:
-    """Return a name, an event code or a list of them as a condition."""
-    names = value if isinstance(value, list | tuple) else [] if value is None else [value]
-    if not all(isinstance(name, str | int | np.integer) for name in names):
-        raise TypeError(f"A condition is an event's name, or a list of names; got {value!r}.")
-    return tuple(map(str, names))
+@dataclass
+class Ledger:
+    """What became of the events in some data. It is small enough to send.
+
+    ``offered`` are the names that there are, and ``matched`` the terms of the conditions that
+    select any. ``advice`` may explain a condition that is missing.
+    """
+
+    offered: list[str] = field(default_factory=list)
+    matched: set[str] = field(default_factory=set)
+    sources: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    advice: str = ""
+    found: Counter[Condition] = field(default_factory=Counter)
+    dropped: dict[Condition, Counter[str]] = field(default_factory=dict)
+
+    def note_choice(self, choice: Choice) -> None:
+        """Keep what was found in one recording's events."""
+        self.offered += [name for name in choice.offered if name not in self.offered]
+        self.matched |= choice.matched
+        self.sources += [choice.source] * bool(choice.source)
+        self.warnings += choice.warnings
+        self.advice = self.advice or choice.advice
+
+    def note_parts(self, condition: Condition, parts: list[Part]) -> None:
+        """Count a condition's trials, and say why if all were dropped."""
+        self.dropped[condition] = lost = sum((part.dropped for part in parts), Counter[str]())
+        self.found[condition] = sum(part.size for part in parts) + lost.total()
+        if lost and lost.total() == self.found[condition]:
+            self.advice += f" All {lost.total()} were dropped ({', '.join(lost)})."
 
 
-def describe(condition: Condition) -> str:
-    """Return a condition's name for people to read."""
-    return " + ".join(condition) or "all data"
+def select(
+    data: Any, conditions: Sequence[Condition], events: Condition, measure: Measure
+) -> tuple[dict[Condition, list[Part]], Ledger]:
+    """Return the conditions that an Epochs, a Raw, or a dict of condition to either holds.
+
+    Where whole recordings are the conditions, ``events`` chooses the trials within them.
+    """
+    ledger = Ledger()
+    if isinstance(data, Mapping):
+        insts = {str(key): inst for key, inst in data.items()}
+        keys = {x: matching(list(insts), x) if x else list(insts) for x in conditions}
+        used = {
+            key: _parts(insts[key], [events], measure, ledger)[0]
+            for key in dict.fromkeys(key for own in keys.values() for key in own)
+        }
+        parts = {condition: [used[key] for key in own] for condition, own in keys.items()}
+        if not events:
+            ledger.offered = list(insts)
+            ledger.matched = {
+                x for terms in conditions for x in terms if matching(list(insts), (x,))
+            }
+    else:
+        found = _parts(data, conditions, measure, ledger)
+        parts = {condition: [part] for condition, part in zip(conditions, found, strict=True)}
+    for condition, own in parts.items():
+        ledger.note_parts(condition, own)
+    parts = {x: kept for x, own in parts.items() if (kept := [part for part in own if part.size])}
+    for one, other in combinations(parts, 2):
+        if any(a.shares_data_with(b) for a, b in product(parts[one], parts[other])):
+            raise ValueError(overlap_message(describe(one), describe(other)))
+    return parts, ledger
+
+
+def _parts(
+    data: Any, conditions: Sequence[Condition], measure: Measure, ledger: Ledger
+) -> list[Part]:
+    inst = loaded(data)
+    if measure.kind != "evoked":
+        if are_averages(inst):
+            raise ValueError(
+                "Power is measured in single trials, and an average has lost what is not locked "
+                "to the event. Pass Epochs or continuous data, or measure the evoked response."
+            )
+        ledger.warnings += filter(None, [check_band(inst.info, *measure.band)])
+    choice = choose_trials(inst, conditions) if any(conditions) else Choice(None, [])
+    ledger.note_choice(choice)
+    return [
+        _chosen(inst, *choice.trials(x), measure) if x else _whole(inst, measure)
+        for x in conditions
+    ]
+
+
+def _whole(inst: Instance, measure: Measure) -> Part:
+    if not isinstance(inst, mne.io.BaseRaw):
+        count = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
+        return Part(inst, count, np.arange(count))
+    if measure.kind != "power" or measure.baseline is not None:
+        raise ValueError(
+            "A recording without events has only band power, and no baseline. Name a condition "
+            "that is an event, or pass Epochs."
+        )
+    first, last = (None if x is None else float(x) for x in (measure.tmin, measure.tmax))
+    part = _stretches(inst, [sample_range(inst, first, last)], measure)
+    if not part.size:
+        raise ValueError(
+            f"No stretch of {measure.stretch:g} s is free of bad spans and joins. Check the "
+            "annotations, tmin and tmax."
+        )
+    return part
+
+
+def _chosen(inst: Instance, samples: np.ndarray, lengths: np.ndarray, measure: Measure) -> Part:
+    """Return the trials of these events or, with no window, the spans that they mark."""
+    if not isinstance(inst, mne.io.BaseRaw) or not len(samples):
+        return Part(inst, len(samples), samples)
+    sfreq = inst.info["sfreq"]
+    windowless = (measure.kind, measure.tmin, measure.tmax, measure.baseline)
+    if windowless == ("power", None, None, None) and lengths.max() >= measure.stretch * sfreq:
+        return _stretches(inst, list(zip(samples, samples + lengths, strict=True)), measure)
+    reasons = why_dropped(inst, samples, *_lags(measure, sfreq))
+    kept = samples[reasons == ""]
+    return Part(inst, len(kept), kept, dropped=Counter(filter(None, reasons.tolist())))
+
+
+def _stretches(raw: mne.io.BaseRaw, marked: list[tuple[int, int]], measure: Measure) -> Part:
+    length = round(measure.stretch * raw.info["sfreq"])
+
+    def count(spans: list[tuple[int, int]]) -> int:
+        return sum(
+            len(stretches(np.empty((0, b - a)), length)) for a, b in spans if b - a >= length
+        )
+
+    good = find_segments(raw, None, None, True)
+    spans = [(max(a, part.start), min(b, part.stop)) for a, b in marked for part in good]
+    spans = [(a, b) for a, b in spans if b - a >= length]
+    lost = +Counter({f"{BAD_SPAN} or join": count(marked) - count(spans)})
+    return Part(raw, count(spans), spans=spans, dropped=lost)
+
+
+def _lags(measure: Measure, sfreq: float) -> tuple[int, int]:
+    """Return the first and last sample of a trial, from its event.
+
+    As in MNE, an open end of the baseline is that end of the trial, so the trial must reach
+    beyond the baseline's other end.
+    """
+    first, last = measure.span()
+    start, stop = measure.baseline or (0, 0)
+    is_empty = start is None and stop is not None and (stop - (measure.tmin or 0)) * sfreq < 1
+    if is_empty or (
+        stop is None and start is not None and ((measure.tmax or 0) - start) * sfreq < 1
+    ):
+        raise ValueError(
+            f"The baseline {measure.baseline} has an open end, and a continuous recording has no "
+            "epoch for it to reach to. Give both of its ends in seconds, such as (-0.5, 0)."
+        )
+    return round(first * sfreq), round(last * sfreq)
 
 
 @dataclass(frozen=True)
@@ -57,49 +233,24 @@ class Measured:
 
     own: tuple[str, ...]
     found: tuple[Condition, ...]
-    offered: list[str]
+    ledger: Ledger
     means: dict[str, dict[Condition, Mean]] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def offered(self) -> list[str]:
+        """The names of the events that there are."""
+        return self.ledger.offered
 
     def count(self, condition: Condition) -> int:
         """Return the number of trials or stretches in a condition."""
         return self.means[self.own[0]][condition].count if condition in self.found else 0
 
 
-@dataclass(frozen=True)
-class _Part:
-    """The trials of ``inst`` with the numbers ``rows``, or its samples within ``spans``."""
-
-    inst: Instance
-    rows: np.ndarray | None = None
-    spans: Sequence[tuple[int, int]] = ()
-
-    def shares_data_with(self, other: "_Part") -> bool:
-        if self.rows is not None and other.rows is not None:
-            return bool(np.isin(self.rows, other.rows).any())
-        return any(start < stop for start, stop in set(self.spans) & set(other.spans))
-
-
 def measure_data(data: Any, task: Task) -> Measured:
     """Measure an Epochs, a Raw, or a dict of condition to either."""
-    if isinstance(data, Mapping):
-        data = {str(key): _ready(inst, bool(task.events)) for key, inst in data.items()}
-        offered = [x for inst in data.values() for x in _names(inst)] if task.events else list(data)
-        parts = {
-            condition: [
-                part
-                for name in (matching(list(data), condition) if condition else data)
-                for part in _select(data[name], task.events, task.measure)
-            ]
-            for condition in task.conditions
-        }
-    else:
-        data = _ready(data, any(task.conditions))
-        offered = _names(data)
-        parts = {condition: _select(data, condition, task.measure) for condition in task.conditions}
-    parts = {condition: found for condition, found in parts.items() if found}
-    _require_apart(parts)
-    result = Measured(task.own, tuple(parts), offered)
+    parts, ledger = select(data, task.conditions, task.events, task.measure)
+    result = Measured(task.own, tuple(parts), ledger)
     partial = 0 < len(parts) < len(task.conditions)
     n_recordings = len({id(part.inst) for found in parts.values() for part in found})
     across = partial or len(task.own) > 1 or n_recordings > 1
@@ -114,100 +265,14 @@ def measure_data(data: Any, task: Task) -> Measured:
     return result
 
 
-def _require_apart(parts: dict[Condition, list[_Part]]) -> None:
-    """Refuse conditions that choose the same trials, as a tag and a name that holds it do."""
-    if len(parts) == 2:
-        for first, second in product(*parts.values()):
-            if first.inst is second.inst and first.shares_data_with(second):
-                names = " and ".join(repr(describe(condition)) for condition in parts)
-                raise ValueError(f"{names} choose some of the same data. Give two that do not.")
-
-
-def _names(inst: Instance) -> list[str]:
-    if isinstance(inst, mne.io.BaseRaw):
-        texts = sorted(set(map(str, inst.annotations.description)))
-        return [text for text in texts if not text.lower().startswith(("bad", "edge"))]
-    if isinstance(inst, mne.Evoked):
-        return [str(inst.comment)]
-    return [name for name, code in inst.event_id.items() if code in inst.events[:, 2]]
-
-
-def _ready(inst: Any, with_events: bool) -> Instance:
-    """Return loaded Epochs, or a Raw with its triggers among its annotations."""
-    raw = loaded(inst)
-    if not (with_events and isinstance(raw, mne.io.BaseRaw) and "stim" in raw):
-        return raw
-    events = mne.find_events(raw, shortest_event=1, verbose="error")
-    raw = raw.copy()
-    raw.annotations.append(events[:, 0] / raw.info["sfreq"], 0, events[:, 2].astype(str))
-    return raw
-
-
-def matching(names: list[str], condition: Condition) -> list[str]:
-    """Match whole names, or tags between slashes as MNE does."""
-    return mne.event.match_event_names(names, list(condition), on_missing="ignore")
-
-
-def _select(inst: Instance, condition: Condition, measure: Measure) -> list[_Part]:
-    if not condition:
-        return [_whole(inst, measure)]
-    names = matching(_names(inst), condition)
-    if isinstance(inst, mne.Evoked):
-        return [_whole(inst, measure)] if names else []
-    if isinstance(inst, mne.io.BaseRaw):
-        return _around_annotations(inst, names, measure) if names else []
-    chosen = np.isin(inst.events[:, 2], [inst.event_id[name] for name in names])
-    if not names and inst.metadata is not None and len(condition) == 1:
-        try:
-            chosen = np.isin(inst.selection, inst[condition[0]].selection)
-        except KeyError:
-            return []
-    return [_Part(inst, np.flatnonzero(chosen))] if chosen.any() else []
-
-
-def _whole(inst: Instance, measure: Measure) -> _Part:
-    if isinstance(inst, mne.Evoked) and measure.kind != "evoked":
-        raise ValueError("Power is measured in single trials. Pass Epochs, not their average.")
-    if not isinstance(inst, mne.io.BaseRaw):
-        return _Part(inst, np.arange(len(inst) if isinstance(inst, mne.BaseEpochs) else 1))
-    if measure.kind != "power" or measure.baseline is not None:
-        raise ValueError(
-            "A recording without events has only band power, and no baseline. Name a condition "
-            "that is an event, or pass Epochs."
-        )
-    first, last = (None if x is None else float(x) for x in (measure.tmin, measure.tmax))
-    return _Part(inst, spans=[(s.start, s.stop) for s in find_segments(inst, first, last, True)])
-
-
-def _around_annotations(raw: mne.io.BaseRaw, names: list[str], measure: Measure) -> list[_Part]:
-    """Return the trials around these annotations or, with no window, the spans that they mark."""
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    chosen = np.isin(list(map(str, notes.description)), names)
-    onsets = np.round((notes.onset[chosen] - raw.first_time) * sfreq + _JITTER).astype(int)
-    good = find_segments(raw, None, None, True)
-    lengths = np.round(notes.duration[chosen] * sfreq).astype(int)
-    windowless = (measure.kind, measure.tmin, measure.tmax, measure.baseline)
-    if windowless == ("power", None, None, None) and lengths.max() >= measure.stretch * sfreq:
-        spans = [
-            (max(onset, part.start), min(onset + length, part.stop))
-            for onset, length in zip(onsets, lengths, strict=True)
-            for part in good
-        ]
-        return [_Part(raw, spans=spans)]
-    first, last = (round(time * sfreq) for time in measure.span())
-    whole = [x for x in onsets if any(s.start <= x + first and x + last < s.stop for s in good)]
-    return [_Part(raw, np.unique(whole))] if whole else []
-
-
 def _means(
-    parts: dict[Condition, list[_Part]], task: Task, model: str, bads: list[str], across: bool
+    parts: dict[Condition, list[Part]], task: Task, model: str, bads: list[str], across: bool
 ) -> dict[Condition, Mean]:
     sources: dict[int, np.ndarray] = {}
     means = {}
     for condition, found in parts.items():
         for inst in (part.inst for part in found):
             if id(inst) not in sources:
-                task.measure.check_band(inst.info)
                 unmixing = task.models[model]
                 usable = inst if model in task.own else unmixing.mended(inst, bads)
                 sources[id(inst)] = unmixing.apply(usable, across)
@@ -215,23 +280,10 @@ def _means(
     return means
 
 
-def _mean(part: _Part, sources: np.ndarray, measure: Measure) -> Mean:
-    sfreq, times = part.inst.info["sfreq"], part.inst.times
-    if part.rows is None:
-        length = round(measure.stretch * sfreq)
-        cuts = [stretches(sources[:, a:b], length) for a, b in part.spans if b - a >= length]
-        if not cuts:
-            raise ValueError(
-                f"No stretch of {measure.stretch:g} s is free of bad spans and joins. Check the "
-                "annotations, tmin and tmax."
-            )
-        return measure.of_stretches(_with_signal(np.concatenate(cuts)), sfreq)
-    if isinstance(part.inst, mne.io.BaseRaw):
-        first, last = (round(time * sfreq) for time in measure.span())
-        lags = np.arange(first, last + 1)
-        trials, times = sources[:, part.rows[:, None] + lags].swapaxes(0, 1), lags / sfreq
-    else:
-        trials = sources.reshape(-1, *sources.shape[-2:])[part.rows]
+def _mean(part: Part, sources: np.ndarray, measure: Measure) -> Mean:
+    (trials, times), sfreq = part.cut(sources, measure), part.inst.info["sfreq"]
+    if times is None:
+        return measure.of_stretches(_with_signal(trials), sfreq)
     return measure.of_trials(_with_signal(trials), times, sfreq)
 
 

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from ..._logging import warn
 from ...anatomy.layouts import match_layout
 from ...anatomy.scalp import fit_similarity, fit_sphere
-from .tables import read_text
+from ..text import read_text
 
 _LANDMARKS = {
     "nasion": r"nas|nasion|nz|na|nose",

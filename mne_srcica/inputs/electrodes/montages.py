@@ -10,8 +10,9 @@ import mne
 import numpy as np
 
 from ...core.checks import find_name
+from ..text import read_text
 from .head_frame import metres_per_unit, read_coordsystem, to_montage
-from .tables import read_angles, read_table, read_text
+from .tables import read_angles, read_table
 
 _READ_BY_MNE = (".loc", ".locs", ".eloc", ".csd", ".elp", ".bvef")
 _WORKBOOKS = (".xls", ".xlsx", ".ods", ".mat")

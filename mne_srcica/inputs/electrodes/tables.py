@@ -1,19 +1,18 @@
 """Tables of electrode positions, as programs and spreadsheets save them."""
 
-import codecs
 import csv
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import mode
 from unicodedata import normalize
 
 import numpy as np
 
+from ..text import DASHES, INVISIBLE, bare
+
 _MISSING = ("", "n/a", "#n/a", "na", "nan", "null", "none", "-", "--", "?", ".")
 _NAME_TITLES = ("name", "label", "electrode", "channel", "chan", "site", "sensor")
 _COMMENTS = ("#", "%", "//")
-_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFF0D], "-")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max", "sd", "std")
 # Rows that a digitiser may repeat, of which the first counts.
 _LANDMARK = re.compile(r"nas(ion)?|n[az]|nose|[lr]pa|(left|right).*|fid.*", re.I)
@@ -23,7 +22,6 @@ _ANGLES = (
     ("spherical", ("sphtheta", "sphphi")),
     ("polar", ("theta", "radius")),
 )
-_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF, 0x1A, 0])
 
 
 @dataclass(frozen=True)
@@ -32,21 +30,6 @@ class Table:
 
     positions: dict[str, np.ndarray]
     titles: list[str]
-
-
-def read_text(path: Path) -> str:
-    """Decode a file in any Unicode form, or else in the Windows code page."""
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if 0 in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
 
 
 def read_table(text: str) -> Table:
@@ -149,7 +132,7 @@ def _angle_columns(row: list[str]) -> tuple[str, list[int]] | None:
 
 def _cells(text: str, n_numbers: int) -> tuple[list[str], list[list[str]]]:
     """Return the lines, and their cells by the separator that gives most rows their numbers."""
-    text = normalize("NFKC", text).translate(_DASHES | _INVISIBLE)  # plain spaces and digits
+    text = normalize("NFKC", text).translate(DASHES | INVISIBLE)  # plain spaces and digits
     text = re.sub(r"(?<=\d)[ \t]+(#|%|//) .*", "", text)  # a comment after a row
     lines = [line for line in text.splitlines() if line.strip(' \t,;|"')]
     splits = [[_split(line, mark) for line in lines] for mark in ("\t", ";", "|", ",", " ")]
@@ -160,8 +143,7 @@ def _split(line: str, mark: str) -> list[str]:
     if mark == " ":
         line = " ".join(line.split())
     cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-    # A spreadsheet keeps a cell as text with a leading ' or as ="text". A last ' alone is a prime.
-    return [re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", cell.strip()).strip() for cell in cells]
+    return [bare(cell) for cell in cells]
 
 
 def _number(cell: str) -> float | None:

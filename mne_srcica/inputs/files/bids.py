@@ -11,7 +11,8 @@ from ...core.checks import list_names
 from ..channels import Instance
 from ..electrodes.montages import read_montage
 from ..electrodes.names import match_names
-from ..electrodes.tables import read_text
+from ..events.reading import is_table
+from ..text import read_text
 from .preparing import read_file, reading
 from .sidecars import apply_channels, apply_description, apply_events
 
@@ -99,11 +100,12 @@ def read_electrodes(path: Path, names: list[str]) -> tuple[mne.channels.DigMonta
     return None, ""
 
 
-def read_bids(path: Path) -> Instance:
+def read_bids(path: Path, event_source: str | None = None) -> Instance:
     """Read a recording with its sidecars' channel types, bad channels, mains and events.
 
     ``read_raw_bids`` serves only the MEG vendors' own formats. It loses a file's joins, takes a
     channel of type ``n/a`` for no EEG, and stops at faults in sidecars that the fit does not need.
+    The events are those of the table, unless ``event_source`` names another place.
     """
     is_vendors = path.parent.name == "meg" and path.suffix != ".fif"
     inst, sidecars = (_read_vendors_meg if is_vendors else read_file)(path), sidecars_of(path)
@@ -114,7 +116,7 @@ def read_bids(path: Path) -> Instance:
     for table in ending("channels.tsv")[:1]:
         apply_channels(inst, table)
     for table in ending("events.tsv")[:1]:
-        apply_events(inst, table)
+        apply_events(inst, table, event_source is None or is_table(event_source))
     apply_description(inst, ending(f"{path.parent.name}.json"))
     return inst
 

@@ -29,7 +29,6 @@ _HARMLESS = (
     "Highpass cutoff frequency",
     "The data contains 'boundary' events",
     r"(Limited|Omitted) \d+ annotation",
-    "At least one epoch has multiple events",
     "Not setting positions? of",
     "Estimated head radius",
     ".*Could not parse meas date",

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ..._logging import warn
 from ..channels import Instance
+from ..events.reading import AVERAGED
 from .edf import read_edf
+from .eeglab import read_eeglab
 from .parts import parts_of
 from .xdf import read_xdf
 
@@ -65,7 +68,8 @@ def _read_fif(path: Path) -> Instance:
     data, first = np.array([evoked.data for evoked in averages]), averages[0]
     labels = {f"{k + 1}/{evoked.comment}": k + 1 for k, evoked in enumerate(averages)}
     events = np.array([(k * data.shape[2], 0, k) for k in labels.values()])
-    return mne.EpochsArray(data, first.info, events, first.tmin, labels)
+    counts = pd.DataFrame({AVERAGED: [evoked.nave for evoked in averages]})
+    return mne.EpochsArray(data, first.info, events, first.tmin, labels, metadata=counts)
 
 
 def _read_brainvision(path: Path) -> Instance:
@@ -74,28 +78,6 @@ def _read_brainvision(path: Path) -> Instance:
     texts = {text for text in raw.annotations.description if _BAD_COMMENT.match(text)}
     raw.annotations.rename({text: text.removeprefix("Comment/") for text in texts})
     return raw
-
-
-def _read_eeglab(path: Path) -> Instance:
-    try:
-        inst = mne.io.read_raw_eeglab(path)
-    except TypeError:  # how MNE says that the file holds epochs
-        inst = mne.read_epochs_eeglab(path)
-    _turn_eeglab_landmarks(inst)
-    return inst
-
-
-def _turn_eeglab_landmarks(inst: Instance) -> None:
-    """Give EEGLAB's landmarks the axes and the unit that MNE's reader gives only the electrodes."""
-    found = (inst.get_montage() or mne.channels.make_dig_montage()).get_positions()
-    keys = ("nasion", "lpa", "rpa")
-    if any(found[key] is None for key in keys) or found["nasion"][0] <= abs(found["nasion"][1]):
-        return
-    marks = np.array([found[key] for key in keys])[:, [1, 0, 2]] * [-1, 1, 1]
-    radius = np.nanmedian(np.linalg.norm(list(found["ch_pos"].values()), axis=1))
-    marks *= 10 ** np.round(np.log10(radius / np.linalg.norm(marks, axis=1).mean()))
-    montage = mne.channels.make_dig_montage(found["ch_pos"], *marks)
-    inst.set_montage(montage, on_missing="ignore", verbose="error")
 
 
 def _read_ant(path: Path) -> Instance:
@@ -154,7 +136,7 @@ _READERS: dict[str, Callable[[Path], Instance]] = {
     ".edf": read_edf,
     ".bdf": read_edf,
     ".vhdr": _read_brainvision,
-    ".set": _read_eeglab,
+    ".set": read_eeglab,
     ".cnt": _read_cnt,
     ".raw": _read_egi_or_kit,
     ".mff": _read_mff,

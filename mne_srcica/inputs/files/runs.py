@@ -9,6 +9,7 @@ from ..._logging import warn
 from ...core.checks import list_names
 from ...core.memory import require_memory
 from ..channels import Instance
+from ..events.runs import align_events
 from ..signal.filters import set_band
 
 _MOST_MOVEMENT = 0.005  # metres, of the head among MEG sensors
@@ -33,6 +34,7 @@ def join_runs(runs: list[Instance]) -> Instance:
     n_values = sum(len(run.times) * (1 if is_raw else len(run)) for run in runs) * len(names)
     require_memory(16.0 * n_values, "Joining the runs", "Leave out --join-runs.")
     _check_head_position(runs)
+    align_events(runs)
 
     bads = [name for name in names if any(name in run.info["bads"] for run in runs)]
     band = min(run.info["highpass"] for run in runs), max(run.info["lowpass"] for run in runs)
@@ -51,7 +53,9 @@ def _with_calibration(run: mne.io.BaseRaw, first: mne.io.BaseRaw) -> mne.io.Base
     info = mne.Info({**run.info, "chs": first.info["chs"], "sfreq": first.info["sfreq"]})
     raw = mne.io.RawArray(run.get_data(), info, run.first_samp, verbose="error")
     notes = run.annotations
-    raw.annotations.append(notes.onset, notes.duration, notes.description)
+    raw.annotations.append(
+        notes.onset, notes.duration, notes.description, extras=list(notes.extras)
+    )
     return raw
 
 

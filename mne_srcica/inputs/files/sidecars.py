@@ -1,19 +1,19 @@
 """What a BIDS recording's sidecars say of its channels, its events and the mains."""
 
-import csv
 import json
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ..._logging import warn
 from ...core.checks import list_names
 from ..channels import Instance
 from ..electrodes.names import match_names
-from ..electrodes.tables import read_text
-from ..signal.segments import is_join, join_samples
+from ..events.bids import annotate, label_epochs, tidy
+from ..text import read_cells, read_text
 from .joins import mark_joins
 
 _TYPES = {
@@ -23,16 +23,22 @@ _TYPES = {
 _UNSTATED = ("", "n/a", "unknown")
 
 
-def _rows(table: Path) -> list[dict[str, str]]:
-    lines = filter(str.strip, read_text(table).splitlines())
-    titles, *rows = [*csv.reader(lines, delimiter="\t")] or [[]]
-    titles = [title.strip().lower() for title in titles]
-    return [dict(zip(titles, map(str.strip, row), strict=False)) for row in rows]
+def _cells(table: Path, key: str) -> pd.DataFrame:
+    """Return a table that must have the column ``key``, in any case."""
+    cells = read_cells(table, [key])
+    if key not in map(str.lower, cells):
+        raise ValueError(f"it has no column {key!r}")
+    return cells
 
 
 def apply_channels(inst: Instance, table: Path) -> None:
     """Set the names, types and bad channels of a ``channels.tsv``."""
-    rows = {row["name"]: row for row in _rows(table) if row.get("name")}
+    try:
+        cells = _cells(table, "name").rename(columns=str.lower)
+    except ValueError as error:
+        warn(f"{table.name} was not used: {error}.")
+        return
+    rows = {row["name"]: row for row in cells.to_dict("records") if row["name"]}
     listed = match_names(inst.ch_names, list(rows))
     if len(rows) == len(inst.ch_names) > len(listed):
         # The table lists the channels in the file's order, perhaps under better names.
@@ -40,8 +46,6 @@ def apply_channels(inst: Instance, table: Path) -> None:
         listed = in_order if listed.items() <= in_order.items() else listed
     if absent := [name for name in rows if name not in listed.values()]:
         warn(f"{table.name} lists channels that the recording lacks: {list_names(absent)}.")
-    if not rows:
-        warn(f"{table.name} was not used: it has no column 'name', set off by tabs.")
 
     own, types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True)), {}
     for name, label in listed.items():
@@ -56,32 +60,18 @@ def apply_channels(inst: Instance, table: Path) -> None:
     inst.rename_channels({name: listed[name] for name in listed if own[name] in _TYPES})
 
 
-def apply_events(inst: Instance, table: Path) -> None:
-    """Put an ``events.tsv`` in the place of a Raw's own events. Its joins and bad spans stay."""
-    from mne_bids import events_file_to_annotation_kwargs
-
-    rows = [row for row in _rows(table) if row.get("onset", "").lower() not in _UNSTATED]
-    if not rows or not isinstance(inst, mne.io.BaseRaw):
-        return
+def apply_events(inst: Instance, table: Path, use: bool) -> None:
+    """Take the joins and bad spans of an ``events.tsv`` and, if ``use``, its events."""
     try:
-        found = events_file_to_annotation_kwargs(table, verbose="error")
-        notes = mne.Annotations(
-            found["onset"], found["duration"], found["description"], extras=found["extras"]
-        )
-    except (ValueError, LookupError) as error:
-        warn(f"{table.name} was not used ({error!r}). The events are those in the recording.")
-        return
-    own, joins = inst.annotations.copy(), join_samples(inst)
-    inst.set_annotations(notes, verbose="error")
-    for note in own:
-        text, now = note["description"], inst.annotations
-        is_listed = (np.abs(now.onset - note["onset"]) < 0.01) & (now.description == text)
-        if text.lower().startswith("bad") and not is_join(text) and not is_listed.any():
-            now.append(note["onset"], note["duration"], text)
-    # EEGLAB writes "boundary" into the column of values, whatever the trial's type.
-    cuts = [row for row in rows if any(is_join(row.get(key, "")) for key in ("value", "type"))]
-    joins += [int(float(row["onset"]) * inst.info["sfreq"] + 0.55) for row in cuts]
-    mark_joins(inst, [sample for sample in joins + join_samples(inst) if 0 < sample < inst.n_times])
+        if not read_text(table).strip() or not len(rows := tidy(_cells(table, "onset"))):
+            return
+        if isinstance(inst, mne.io.BaseRaw):
+            joins = annotate(inst, rows, table.name, use)
+            mark_joins(inst, [sample for sample in joins if 0 < sample < inst.n_times])
+        elif use and isinstance(inst, mne.BaseEpochs):
+            label_epochs(inst, rows)
+    except ValueError as error:
+        warn(f"{table.name} was not used: {error}. The events are those in the recording.")
 
 
 def apply_description(inst: Instance, files: list[Path]) -> None:

@@ -70,6 +70,28 @@ def set_band(inst: Instance, low: float, high: float) -> None:
     inst.info = mne.Info({**inst.info, "highpass": float(low), "lowpass": float(high)})
 
 
+def check_band(info: mne.Info, fmin: float, fmax: float) -> str:
+    """Refuse a band of which a filter has removed half. Returns a warning if it took a part."""
+    low, high, nyquist = info["highpass"], info["lowpass"], info["sfreq"] / 2
+    first, last = max(fmin, low), min(fmax, high)
+    # A header rounds its limits, and a filter still passes what lies just beyond them.
+    if fmax <= nyquist and fmin >= 0.99 * low and fmax <= 1.01 * high:
+        return ""
+    held = f"the data, which hold {low:g} to {min(high, nyquist):g} Hz"
+    remedy = "Choose a band within"
+    if fmax <= nyquist:
+        remedy += (
+            f", or fit again with a wider filter ({'--h-freq' if fmax > high else '--l-freq'})"
+        )
+    if fmax > nyquist or last - first <= (fmax - fmin) / 2:
+        partly = "partly " * (first < last)
+        raise ValueError(f"The band {fmin:g} to {fmax:g} Hz {partly}lies outside {held}. {remedy}.")
+    return (
+        f"The band {fmin:g} to {fmax:g} Hz reaches beyond {held}, so the result is that of "
+        f"{first:g} to {last:g} Hz. {remedy}."
+    )
+
+
 def _convolve(
     data: np.ndarray, kernel: np.ndarray, hum: Sequence[float], sfreq: float
 ) -> np.ndarray:

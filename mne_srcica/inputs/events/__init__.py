@@ -1,0 +1,1 @@
+"""A recording's events, whatever holds them, and the trials of each condition."""

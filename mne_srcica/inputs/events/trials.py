@@ -1,0 +1,274 @@
+"""The trials of each condition: from one source, and each of them once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..._logging import Verbose, log_level, warn
+from ...core.checks import check_number, list_names
+from ...core.memory import require_memory
+from ..channels import Instance
+from ..signal.samples import loaded
+from ..signal.segments import find_segments
+from .conditions import Condition, Match, as_condition, describe, match
+from .reading import OPTION, describe_source, event_sources, rate_of
+from .table import TABLE, UNNAMED, Events
+from .triggers import MAIN_CHANNELS
+
+OUTSIDE, BAD_SPAN, JOIN = "beyond the recording", "bad span", "join"
+_SAME_TIME = (2, 0.005)  # samples or seconds, whichever is longer
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What some conditions select in a recording, and what the user should be told of it.
+
+    ``found`` is None if no source holds any of them. ``offered`` are the names that there are,
+    and ``advice`` says what else may explain a condition that is missing.
+    """
+
+    found: Match | None
+    offered: list[str]
+    warnings: list[str] = field(default_factory=list)
+    advice: str = ""
+
+    @property
+    def source(self) -> str:
+        """Where the trials came from, in words."""
+        if self.found is None:
+            return ""
+        column = f", column {self.found.column}" if self.found.column else ""
+        return self.found.events.source + column
+
+    @property
+    def matched(self) -> set[str]:
+        """The terms that select an event."""
+        return set(self.found.masks) if self.found else set()
+
+    def trials(self, condition: Condition) -> tuple[np.ndarray, np.ndarray]:
+        """Return the samples of a condition's events, or its epochs' numbers, and their lengths."""
+        if self.found is None:
+            return np.zeros(0, int), np.zeros(0, int)
+        rows = self.found.rows(condition)
+        return self.found.events.samples[rows], self.found.events.lengths[rows]
+
+
+def choose_trials(inst: Instance, conditions: Sequence[Any]) -> Choice:
+    """Find conditions in the most trusted source that holds them."""
+    terms = list(dict.fromkeys(term for x in conditions for term in as_condition(x)))
+    sources, sfreq = event_sources(inst), rate_of(inst)
+    matches = [match(events, terms, sfreq) for events in sources]
+    offered = list(dict.fromkeys(x for own in sources for x in own.counts() if x != UNNAMED))
+    advice = [fault for found in matches for fault in found.faults][:1]
+    matches = [found for found in matches if found.masks]
+    if not matches:
+        return Choice(None, offered, advice=" ".join(advice))
+    best = max(matches, key=lambda x: (not x.is_doubtful, TABLE in x.events.source, len(x.masks)))
+    others = [found for found in matches if found is not best]
+    for other in others:
+        if elsewhere := [repr(term) for term in other.masks if term not in best.masks]:
+            advice.append(
+                f"Its trials come from {describe_source(best.events)} alone, and "
+                f"{list_names(elsewhere)} is in {describe_source(other.events)}. Choose the source "
+                f"with {OPTION}."
+            )
+    doubts = _doubts(best, others, sources, sfreq or 0) + _mixed_epochs(inst)
+    return Choice(best, offered, doubts, " ".join(advice))
+
+
+def _doubts(best: Match, others: list[Match], sources: list[Events], sfreq: float) -> list[str]:
+    """Return warnings about the choice of a source, and refuse two ports that are as likely."""
+    events, doubts, terms = best.events, [], list_names(list(best.masks))
+    if best.is_doubtful:
+        term = next(iter(best.masks))
+        doubts.append(
+            f"No event has the name or code {terms}, so the column {best.column} was used. If "
+            f"that is meant, say so, as in '{best.column}={term}'."
+        )
+    if TABLE in events.source:  # it is there to correct the others
+        return doubts
+    if TABLE in sources[0].source:
+        return [
+            *doubts,
+            f"{TABLE} does not list {terms}, so the trials come from {describe_source(events)}, "
+            f"without the table's corrections. Use the table's names, or confirm with {OPTION}.",
+        ]
+    for other in (other for other in others if not _agree(best, other, sfreq)):
+        both = f"{describe_source(events)} and {describe_source(other.events)}"
+        is_even = len(other.masks) == len(best.masks) and events.source not in MAIN_CHANNELS
+        if is_even and events.channels and other.events.channels:
+            raise ValueError(
+                f"Both {both} hold {terms}, at different times. Choose one with {OPTION}."
+            )
+        doubts.append(
+            f"The conditions are in both {both}, which differ. The trials come from "
+            f"{describe_source(events)} alone; choose with {OPTION}."
+        )
+    return doubts
+
+
+def _agree(one: Match, other: Match, sfreq: float) -> bool:
+    """Tell whether two sources give the same trials for the terms that both hold."""
+    slack = max(_SAME_TIME[0], _SAME_TIME[1] * sfreq)
+    for term in set(one.masks) & set(other.masks):
+        ours, theirs = (x.events.samples[x.rows((term,))] for x in (one, other))
+        if len(ours) != len(theirs) or np.abs(ours - theirs).max() > slack:
+            return False
+    return True
+
+
+def _mixed_epochs(inst: Instance) -> list[str]:
+    """Warn of EEGLAB's epochs as MNE reads them, named after every event that they hold."""
+    if not isinstance(inst, mne.BaseEpochs) or Path(inst.filename or "").suffix.lower() != ".set":
+        return []
+    if inst.metadata is not None or not any("/" in name for name in inst.event_id):
+        return []
+    return [
+        "MNE names an EEGLAB epoch after every event in it, so a condition may choose its "
+        "neighbours' trials too. Read the file with prepare_recording."
+    ]
+
+
+def why_dropped(raw: mne.io.BaseRaw, samples: np.ndarray, first: int, last: int) -> np.ndarray:
+    """Return why each trial, from ``first`` to ``last`` around its sample, is lost, or ``""``."""
+    starts, stops = samples + first, samples + last + 1
+    good = find_segments(raw, None, None, True)
+    limits = np.array([(x.start, x.stop) for x in good], int).reshape(-1, 2)
+    shared = np.minimum(stops[:, None], limits[:, 1]) - np.maximum(starts[:, None], limits[:, 0])
+    shared, length = shared.clip(0), last - first + 1
+    reasons = [
+        (starts < 0) | (stops > raw.n_times),
+        shared.sum(axis=1) < length,
+        shared.max(axis=1, initial=0) < length,
+    ]
+    return np.select(reasons, [OUTSIDE, BAD_SPAN, JOIN], "")
+
+
+def make_epochs(
+    inst: Instance,
+    conditions: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    *,
+    verbose: Verbose = None,
+) -> mne.BaseEpochs:
+    """Return the trials of some conditions, as the commands choose them.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | Evoked
+        The recording, which is not changed.
+    conditions : list | dict | None
+        Each is an event's name or code, a cell such as ``"hand=left"``, a query such as
+        ``"trial_type == 'go' and correct == 1"``, or a list of these to pool. A dict gives each
+        a label. None takes every event under its own name. See :doc:`/events`.
+    tmin, tmax : float | None
+        The trials' limits (s). A Raw needs both, and longer epochs are cropped to them.
+    verbose : bool | str | int | None
+        The level of MNE's logger during the call.
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        The trials in order of time, with no baseline subtracted. The conditions are numbered from
+        1 in ``event_id``, and ``metadata`` holds the events' columns. A trial that touches a bad
+        span, a join or an end of the recording is dropped, and ``drop_log`` says why.
+    """
+    inst = loaded(inst)
+    with log_level(verbose):
+        events, rows = _all_events(inst) if conditions is None else _chosen(inst, conditions)
+    event_id = {label: number for number, label in enumerate(rows, 1)}
+    numbers = np.repeat(list(event_id.values()), [len(own) for own in rows.values()])
+    chosen = np.concatenate(list(rows.values()))
+    order = np.unique(events.samples[chosen], return_index=True)[1]
+    chosen, numbers = chosen[order], numbers[order]
+    with mne.use_log_level("error"):
+        if isinstance(inst, mne.io.BaseRaw):
+            table = events.to_frame(inst.info["sfreq"]).iloc[chosen]
+            return _cut(inst, events.samples[chosen], numbers, event_id, table, tmin, tmax)
+        if isinstance(inst, mne.Evoked):
+            table = pd.DataFrame({"nave": [inst.nave]})
+            inst = mne.EpochsArray(inst.data[None], inst.info, tmin=inst.tmin, metadata=table)
+        epochs = inst[chosen]
+        epochs.events[:, 2], epochs.event_id = numbers, event_id
+        ends = (None if x is None else np.clip(x, epochs.tmin, epochs.tmax) for x in (tmin, tmax))
+        return epochs.crop(*ends)
+
+
+def _all_events(inst: Instance) -> tuple[Events, dict[str, np.ndarray]]:
+    if not (sources := event_sources(inst)):
+        raise ValueError("The recording has no events: no table, annotations or triggers.")
+    events = sources[0]
+    return events, {name: np.flatnonzero(events.names == name) for name in events.counts()}
+
+
+def _chosen(inst: Instance, conditions: Any) -> tuple[Events, dict[str, np.ndarray]]:
+    if isinstance(conditions, Mapping):
+        labelled = {str(label): as_condition(x) for label, x in conditions.items()}
+    else:
+        listed = conditions if isinstance(conditions, list | tuple) else [conditions]
+        labelled = {describe(x): x for x in map(as_condition, listed)}
+    if not labelled or not all(labelled.values()):
+        raise ValueError("A condition is empty. Give an event's name or code, or a query.")
+    choice = choose_trials(inst, list(labelled.values()))
+    missing = [label for label, terms in labelled.items() if not choice.matched & set(terms)]
+    if missing or choice.found is None:
+        raise ValueError(
+            f"There is no trial of the condition {' or '.join(map(repr, missing))}. The recording "
+            f"has {list_names(choice.offered, 20) or 'no events'}. {choice.advice}".strip()
+        )
+    for one, other in combinations(labelled, 2):
+        if np.isin(*(choice.trials(labelled[label])[0] for label in (one, other))).any():
+            raise ValueError(overlap_message(one, other))
+    if absent := [x for terms in labelled.values() for x in terms if x not in choice.matched]:
+        warn(f"No event is {list_names(absent)}. The recording has {list_names(choice.offered)}.")
+    for text in choice.warnings:
+        warn(text)
+    return choice.found.events, {label: choice.found.rows(x) for label, x in labelled.items()}
+
+
+def overlap_message(one: str, other: str) -> str:
+    """Return the refusal of two conditions that share a trial."""
+    return f"{one!r} and {other!r} choose some of the same data. Give two that do not."
+
+
+def _cut(
+    raw: mne.io.BaseRaw,
+    samples: np.ndarray,
+    numbers: np.ndarray,
+    event_id: dict[str, int],
+    table: pd.DataFrame,
+    tmin: float | None,
+    tmax: float | None,
+) -> mne.BaseEpochs:
+    if tmin is None or tmax is None:
+        raise ValueError("Trials are to be cut from a continuous recording. Give tmin and tmax.")
+    check_number("tmin", tmin, -np.inf)
+    check_number("tmax", tmax, tmin, above=True)
+    first, last = (round(time * raw.info["sfreq"]) for time in (tmin, tmax))
+    reasons = why_dropped(raw, samples, first, last)
+    if not len(kept := np.flatnonzero(reasons == "")):
+        raise ValueError(
+            f"None of the {len(samples)} trials is whole from {tmin:g} to {tmax:g} s "
+            f"({list_names(np.unique(reasons).tolist())}). Shorten the window."
+        )
+    size = 8.0 * len(kept) * len(raw.ch_names) * (last - first + 1)
+    require_memory(2 * size, "The trials", "Choose fewer conditions or a shorter window.")
+    return mne.EpochsArray(
+        np.array([raw.get_data(start=x + first, stop=x + last + 1) for x in samples[kept]]),
+        raw.info,
+        np.c_[samples + raw.first_samp, 0 * samples, numbers][kept],
+        first / raw.info["sfreq"],
+        event_id,
+        proj=False,
+        on_missing="ignore",
+        metadata=table.iloc[kept],
+        selection=kept,
+        drop_log=tuple((str(reason),) if reason else () for reason in reasons),
+    )
