@@ -108,7 +108,8 @@ def _search(folder: Path, out: Path) -> list[Path]:
         name = path.name.lower()
         if name.startswith(".") or path.resolve() == out or (folder == out and "-cleaned" in name):
             continue
-        if name.endswith(_ENDINGS):
+        is_curry = name.endswith(".dat") and path.with_suffix(".dap").is_file()
+        if name.endswith(_ENDINGS) or is_curry:
             is_other = name.endswith(FIF) and _holds_no_recording(path)
             found += [] if is_other else [path]
         elif path.is_dir() and not path.is_symlink():

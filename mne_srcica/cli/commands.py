@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import demo, group, run
+from . import demo, events, group, run
 
 _COMMANDS = (demo, run, group)
 
@@ -18,6 +18,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
+    events.add_parser(commands)  # which fits and writes nothing
     for module in _COMMANDS:
         command = module.add_parser(commands)
         command.add_argument(

@@ -20,6 +20,7 @@ _LANDMARKS = {
     "rpa": r"rpa|rhj|ar|t10(?<=fidt10)|right(ear|pre\w*|peri\w*)?",
 }
 _NOSE_ALONG_X = re.compile(r"\b(ctf|eeglab|4dbti|kityokogawa|als)\b", re.I)
+_EARS_ALONG_X = re.compile(r"captrak|neuromag|elekta", re.I)
 _TEMPLATE_SPACE = re.compile(r"mni|fsaverage|icbm|ixi549|talairach", re.I)
 _HEAD_RADIUS = 0.095  # metres, for positions on a sphere of radius 1
 # The median distance of electrodes from their mean, for a newborn up to a loose cap (m).
@@ -30,24 +31,33 @@ _MIDDLE = np.array([0, 0, 0.04])  # of a head, in its own frame (m)
 
 
 def coordsystem_of(table: Path) -> Path | None:
-    """Return the ``coordsystem.json`` that describes a table, if one lies beside it."""
-    own = set(table.stem.split("_"))
-    fitting = [
+    """Return the nearest ``coordsystem.json`` that describes a table, if there is one."""
+    return next(iter(_coordsystems(table)), None)
+
+
+def _coordsystems(table: Path) -> list[Path]:
+    """Return the files beside a table and, in a BIDS dataset, above it; the nearest first."""
+    own, folders = set(table.stem.split("_")), list(table.absolute().parents[:4])
+    ends = [k + 1 for k, up in enumerate(folders) if up.name.startswith("sub-")]
+    ends += [k for k, up in enumerate(folders) if (up / "dataset_description.json").is_file()]
+    is_bids = table.name.endswith("electrodes.tsv")
+    return [
         path
-        for path in sorted(table.parent.glob("*coordsystem.json"))
+        for folder in folders[: min(ends, default=0) * is_bids + 1]
+        for path in sorted(folder.glob("*coordsystem.json"), key=lambda x: (-len(x.name), x.name))
         if set(path.stem.split("_")[:-1]) <= own
     ]
-    return max(fitting, key=lambda path: len(path.name), default=None)
 
 
 def read_coordsystem(table: Path) -> dict[str, Any]:
-    """Return what a table's ``coordsystem.json`` says, or nothing."""
-    if (path := coordsystem_of(table)) is None:
-        return {}
-    try:
-        return dict(json.loads(read_text(path)))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path.name} beside it is not valid JSON: {error}") from None
+    """Return what a table's ``coordsystem.json`` says, with what it inherits."""
+    stated: dict[str, Any] = {}
+    for path in _coordsystems(table):
+        try:
+            stated = dict(json.loads(read_text(path))) | stated
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"its {path.name} is not valid JSON: {error}") from None
+    return stated
 
 
 def to_montage(
@@ -84,8 +94,8 @@ def to_montage(
 
     system = str(coordsystem.get("EEGCoordinateSystem", ""))
     options = [scale * marks] if len(marks) else []
-    for key in ("AnatomicalLandmarkCoordinates", "FiducialsCoordinates"):
-        if isinstance(given := coordsystem.get(key), dict) and len(marks := _landmarks(given)):
+    for kind in ("AnatomicalLandmark", "Fiducials"):
+        if len(marks := _stated_landmarks(coordsystem, kind, system)):
             options += [unit * marks for unit in (scale, 1, 1e-2, 1e-3)]
     for marks in options:
         if _fit_the_cap(marks, cap):
@@ -103,6 +113,37 @@ def to_montage(
     if _NOSE_ALONG_X.search(system) and not re.search(r"\bRAS\b", system):
         cap = cap[:, [1, 0, 2]] * [-1, 1, 1]
     return mne.channels.make_dig_montage(dict(zip(points, _upright([*points], cap), strict=True)))
+
+
+def _stated_landmarks(coordsystem: dict[str, Any], kind: str, system: str) -> np.ndarray:
+    """Return the landmarks of a ``coordsystem.json`` in the electrodes' ``system``, or none.
+
+    A system that is defined by the landmarks needs only their distances, which any other gives.
+    """
+    given = coordsystem.get(f"{kind}Coordinates")
+    marks = _landmarks(given if isinstance(given, dict) else {})
+    own = str(coordsystem.get(f"{kind}CoordinateSystem", ""))
+    if (
+        not len(marks)
+        or {own.lower(), system.lower()} & {"", "n/a"}
+        or own.lower() == system.lower()
+    ):
+        return marks
+    nasion, left, right = marks
+    across, ahead = right - left, nasion - (left + right) / 2
+    up = np.cross(across, ahead)
+    if up.any() and _NOSE_ALONG_X.search(system):
+        origin, axes = (left + right) / 2, np.array([ahead, np.cross(up, ahead), up])
+    elif up.any() and _EARS_ALONG_X.search(system):
+        origin = left + across * (across @ (nasion - left)) / (across @ across)
+        axes = np.array([across, np.cross(up, across), up])
+    else:
+        warn(
+            f"The nasion and ear points are given in the system {own}, and the electrodes in "
+            f"{system}, so the points were not used. Give both in one system."
+        )
+        return np.zeros((0, 3))
+    return (marks - origin) @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
 
 
 def _upright(names: list[str], cap: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ _NOT_EEG = {
     "eog": r"eog|^(eeg.?)?[lr]oc\b",
     "ecg": r"e[ck]g",
     "emg": r"emg",
-    "stim": r"trig|status|stim|marker|event|^sti\W*\d",
+    "stim": r"trig|status|stim|marker|event|^sti\W*\d|^(trg|mrk|ttl)",
     "misc": r"resp|photic|spo2|pulse|gsr|gyro|^acc|counter|battery|time.?stamp|interpolated|"
     r"quality|imped|(^|[\W_])([ce]q|imp|aux|ppg\d*)([\W_]|$)|^(aux|misc|dc)[\W_]*\d",
 }
@@ -49,9 +49,11 @@ def in_series(names: Sequence[str]) -> dict[str, tuple[str, int]]:
 def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
     """Map each name to the one of ``known`` for the same electrode; none is taken twice."""
     matched = _match_spellings(names, known)
-    if len(matched) < 4 and len(plain := _without_common_words(names, known)) > len(matched) + 2:
-        sites = _match_spellings(list(plain), known)
-        matched = {plain[word]: site for word, site in sites.items()}
+    if len(matched) < 4:
+        ours = _without_common_words(names, known) or {name: name for name in names}
+        theirs = _without_common_words(known, list(ours)) or {name: name for name in known}
+        if len(sites := _match_spellings(list(ours), list(theirs))) > len(matched) + 2:
+            matched = {ours[word]: theirs[site] for word, site in sites.items()}
     return {name: matched[name] for name in names if name in matched}
 
 
@@ -105,25 +107,28 @@ def _is_ear_to_ear(name: str, names: Sequence[str]) -> bool:
 def _without_common_words(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
     """Return the name of each electrode in the likes of ``POL Fp1``, ``Ch1 Fp1`` or ``Fp1 (uV)``.
 
+    A number may be padded, as in ``RDA_G01`` for ``g1``.
     The other words must be the same for all, or else count the channels. So ``Fp1/F7`` is none,
     and neither are ``Fp1/A1`` and ``Fp2/A2`` together.
     """
-    keys = set(map(name_key, known))
+    keys = {*map(name_key, known), *filter(None, map(numbered, known))}
     forms = defaultdict[tuple[str, ...], dict[str, str]](dict)
-    rests = defaultdict[tuple[str, ...], set[tuple[str, ...]]](set)
+    found = defaultdict[tuple[str, ...], dict[str, tuple[str, ...]]](dict)  # with the other words
     for name in names:
         words = re.findall(r"[^\W_]+", name)
         marks = ["#" if re.search(r"\d", x) and not standard_name(x) else x for x in words]
         for k, word in enumerate(words):
-            if name_key(word) in keys and not word.isdigit():
-                forms[form := (*marks[:k], "", *marks[k + 1 :])].setdefault(word, name)
-                rests[form].add((*words[:k], *words[k + 1 :]))
+            # Unknown words are kept too, since they may show that C3 belongs to a series.
+            forms[form := (*marks[:k], "", *marks[k + 1 :])].setdefault(word, name)
+            if name_key(word) in keys or numbered(word) in keys:
+                found[form].setdefault(name, (*words[:k], *words[k + 1 :]))
     fitting = [
-        found
-        for form, found in forms.items()
-        if len(found) >= min(_LONGEST_ROW, len(names) / 2) and len(rests[form]) in (1, len(found))
+        form
+        for form, rests in found.items()
+        if len(rests) >= min(_LONGEST_ROW, len(names) / 2)
+        if len(set(rests.values())) in (1, len(rests)) and set(rests) <= set(forms[form].values())
     ]
-    return max(fitting, key=len, default={})
+    return forms[max(fitting, key=lambda form: len(found[form]))] if fitting else {}
 
 
 def _biosemi_sockets(series: dict[str, tuple[str, int]], known: Sequence[str]) -> dict[str, str]:

@@ -56,12 +56,7 @@ def standardize(
     """
     montage = None if montage is None else read_montage(montage)
     sites = [] if montage is None else montage.ch_names
-    steps = []
-    kinds = {name: kind for name in _eeg_names(inst) if (kind := kind_by_name(name))}
-    if kinds:
-        inst.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
-        listed = ", ".join(f"{name} ({kind})" for name, kind in kinds.items())
-        steps.append(f"Recognised by name as not EEG, and left out: {listed}.")
+    steps = type_by_name(inst)
     steps += _choose(inst, picks, bads, match_names(_eeg_names(inst), sites))
 
     names = _eeg_names(inst)
@@ -76,6 +71,16 @@ def standardize(
         inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *lacking]))
         steps.append(f"Left out for want of a position: {', '.join(lacking)}.")
     return steps
+
+
+def type_by_name(inst: Instance) -> list[str]:
+    """Give their type to channels that are read as EEG, and to triggers that are read as misc."""
+    kinds = {name: kind for name in _eeg_names(inst) if (kind := kind_by_name(name))}
+    others = [inst.ch_names[k] for k in mne.pick_types(inst.info, misc=True, exclude=())]
+    triggers = {name: "stim" for name in others if kind_by_name(name) == "stim"}
+    inst.set_channel_types(kinds | triggers, on_unit_change="ignore", verbose="error")
+    listed = ", ".join(f"{name} ({kind})" for name, kind in kinds.items())
+    return [f"Recognised by name as not EEG, and left out: {listed}."] if kinds else []
 
 
 def _choose(

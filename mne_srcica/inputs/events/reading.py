@@ -1,6 +1,7 @@
 """The one reader of events. It lists a recording's sources of them, the most trusted first."""
 
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -15,6 +16,7 @@ from .triggers import read_triggers
 
 # An annotation's extras hold its row of a table, and under this key where it came from.
 SOURCE = "event_source"
+STREAM = "stream"  # the extra that names an XDF marker's stream
 RESERVED = ("description", "ch_names", "hed_string")  # by MNE, so they are stored with a "_"
 AVERAGED = "nave"  # the column of metadata that marks epochs as averages
 OPTION = "--event-source (event_source in prepare_recording)"
@@ -41,7 +43,7 @@ def read_events(inst: Instance, source: str | None = None) -> pd.DataFrame:
     """
     sources = event_sources(inst := loaded(check_instance(inst)))
     if source is not None:
-        sources = [x for x in sources if _spelt(source) in map(_spelt, (x.source, *x.channels))]
+        sources = [events for events in sources if _spelt(source) == _spelt(events.source)]
         if not sources:
             raise _no_source(inst, source)
     none = np.zeros(0)
@@ -85,18 +87,31 @@ def _of_annotations(raw: mne.io.BaseRaw) -> list[Events]:
     extras = [dict(extra) for extra in notes.extras]
     tags = np.array([extra.pop(SOURCE, None) or ANNOTATIONS for extra in extras], str)
     kept = np.array([is_event(name) for name in names], bool)
+    is_tagged = tags != ANNOTATIONS
+    groups = [
+        (" + ".join(dict.fromkeys(tags[kept & is_tagged])), np.flatnonzero(kept & is_tagged)),
+        *_by_stream(np.flatnonzero(kept & ~is_tagged), names, extras),
+    ]
+    samples = to_samples(notes.onset - raw.first_time, sfreq)
+    lengths = np.round(np.nan_to_num(notes.duration) * sfreq).astype(int)
     sources = []
-    for is_tagged in (True, False):
-        if not len(rows := np.flatnonzero(kept & ((tags != ANNOTATIONS) == is_tagged))):
-            continue
+    for source, rows in ((source, rows) for source, rows in groups if len(rows)):
         columns = pd.DataFrame([extras[k] for k in rows], index=range(len(rows)))
         columns = columns.rename(columns={f"{title}_": title for title in RESERVED})
         codes = np.array([code_of(extras[k].get("value", names[k])) for k in rows], float)
-        samples = to_samples(notes.onset[rows] - raw.first_time, sfreq)
-        lengths = np.round(np.nan_to_num(notes.duration[rows]) * sfreq).astype(int)
-        source = " + ".join(dict.fromkeys(tags[rows]))
-        sources.append(Events(source, samples, lengths, names[rows], codes, columns))
+        ports = (source,) * (source == extras[rows[0]].get(STREAM))
+        sources.append(
+            Events(source, samples[rows], lengths[rows], names[rows], codes, columns, ports)
+        )
     return sources
+
+
+def _by_stream(rows: np.ndarray, names: np.ndarray, extras: list[dict]) -> list[tuple[str, Any]]:
+    """Keep streams of markers apart, like trigger ports, if they use the same names."""
+    streams = np.array([extras[k].get(STREAM) or ANNOTATIONS for k in rows], str)
+    if len(set(zip(streams, names[rows], strict=True))) == len(set(names[rows])):
+        return [(ANNOTATIONS, rows)]
+    return [(str(stream), rows[streams == stream]) for stream in dict.fromkeys(streams)]
 
 
 def _of_trials(inst: mne.BaseEpochs | mne.Evoked) -> Events:
@@ -165,7 +180,8 @@ def _keep_only(raw: mne.io.BaseRaw, source: str) -> None:
         [
             k
             for k, (text, extra) in enumerate(zip(notes.description, notes.extras, strict=True))
-            if is_event(text) and _spelt(extra.get(SOURCE) or ANNOTATIONS) != wanted
+            if is_event(text)
+            if wanted not in map(_spelt, (extra.get(SOURCE) or ANNOTATIONS, extra.get(STREAM, "")))
         ]
     )
     if not event_sources(raw):

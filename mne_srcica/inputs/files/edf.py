@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import mode
+from typing import Any
 
 import mne
 import numpy as np
@@ -13,9 +14,15 @@ from ...anatomy.electrodes import standard_name
 from ...core.checks import list_names
 from ..electrodes.names import in_series, kind_by_name
 from ..signal.filters import set_band
+from ..text import as_number
+from .units import volts_per_unit
 
 # A time-stamped annotation list: onset, perhaps a duration, and texts.
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
+# MNE takes any other spelling for volts.
+_READ_BY_MNE = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
+_MNES_TRIGGERS = ("status", "trigger")
+_USUAL_STEP = 5e-6  # volts between two samples of EEG, to within a factor of 30
 
 
 @dataclass(frozen=True)
@@ -25,23 +32,28 @@ class _Header:
     labels: list[str]
     filters: list[str]
     counts: list[int]  # of the samples in a record
+    units: list[str]
+    ranges: np.ndarray  # each signal's physical and digital minimum and maximum
 
     @classmethod
     def read(cls, path: Path) -> "_Header":
         with path.open("rb") as file:
             general = file.read(256)
             count = int(general[252:256].strip(b"\0 "))
-            signals = file.read(256 * count).decode("latin-1").replace("\0", " ")
+            signals = file.read(256 * count).decode("latin-1")
 
-        def field(start: int, size: int) -> list[str]:
-            return [signals[start * count + size * k :][:size].strip() for k in range(count)]
+        def field(start: int, size: int, blank: str = "\0 ") -> list[str]:
+            return [signals[start * count + size * k :][:size].strip(blank) for k in range(count)]
 
+        limits = [[as_number(x) or 0 for x in field(start, 8)] for start in (104, 112, 120, 128)]
         return cls(
             general[192:197] in (b"EDF+D", b"BDF+D"),
             3 if general[0] == 0xFF else 2,
             field(0, 16),
             field(136, 80),
             [int(text) for text in field(216, 8)],
+            field(96, 8, " "),
+            np.array(limits).T,
         )
 
     @property
@@ -52,9 +64,21 @@ class _Header:
         numbered = [k for k, x in enumerate(self.labels) if x in series and not kind_by_name(x)]
         return named if len(named) > 7 else numbered or named
 
+    def is_read_as_trigger(self, k: int) -> bool:
+        """Tell whether MNE must treat a signal as a trigger, or would spoil its codes by that.
+
+        It resamples any other signal, which makes a pulse ring. But it rounds a trigger down, and
+        in BDF leaves out its scale, which exporters that stretch the codes rely on.
+        """
+        if self.counts[k] < max(self.counts[j] for j in self.electrodes or [k]):
+            return kind_by_name(self.labels[k]) == "stim"
+        low, high, *digital = self.ranges[k]
+        is_whole = [low, high] == digital or (self.width == 3 and low < 0)
+        return is_whole and self.labels[k].lower() in _MNES_TRIGGERS
+
 
 def read_edf(path: Path) -> mne.io.BaseRaw:
-    """Read a file at the electrodes' own rate and with their own band.
+    """Read a file at the electrodes' own rate, with their own band, and in volts.
 
     MNE raises every signal to the highest rate, and takes the narrowest band of any.
     """
@@ -66,12 +90,18 @@ def read_edf(path: Path) -> mne.io.BaseRaw:
         for label, count in zip(header.labels, header.counts, strict=True)
         if count > most and not label.endswith("DF Annotations")
     ]
+    signals = [
+        k for k, x in enumerate(header.labels) if x not in fast and not x.endswith("DF Annotations")
+    ]
+    triggers = [header.labels[k] for k in signals if header.is_read_as_trigger(k)]
+    options: dict[str, Any] = {"exclude": fast, "stim_channel": triggers or None}
     try:
-        raw = mne.io.read_raw(path, exclude=fast)
+        raw = mne.io.read_raw(path, **options)
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
-        raw = mne.io.read_raw(path, exclude=fast, encoding="latin1")
+        raw = mne.io.read_raw(path, encoding="latin1", **options)
+    _mend_scales(raw, header, dict(zip(raw.ch_names, signals, strict=True)))
     if fast:
         warn(f"Leaving out channels that are sampled far faster than the EEG: {list_names(fast)}.")
     if electrodes:
@@ -85,6 +115,37 @@ def read_edf(path: Path) -> mne.io.BaseRaw:
             max(min(float(high[1]) if high else nyquist, nyquist), raw.info["lowpass"]),
         )
     return raw
+
+
+def _mend_scales(raw: mne.io.BaseRaw, header: _Header, signals: dict[str, int]) -> None:
+    """Give volts to the channels whose unit MNE does not know, and whole codes to the triggers."""
+    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    units = {name: header.units[k] for name, k in signals.items() if types[name] != "stim"}
+    triggers = [name for name in units if name.lower() in _MNES_TRIGGERS]
+    voltages = [name for name in units if kind_by_name(name) not in ("stim", "misc")]
+    sizes = {name: size for name in voltages if (size := volts_per_unit(units[name]))}
+    electrodes = [x for x in voltages if signals[x] in header.electrodes or not header.electrodes]
+    for unit in dict.fromkeys(units[name] for name in electrodes if name not in sizes):
+        unknown = [name for name in voltages if units[name] == unit]
+        sizes |= dict.fromkeys(unknown, _guess_unit(raw, unknown, unit))
+    for name, size in (sizes | dict.fromkeys(triggers, 1.0)).items():
+        if (factor := size / _READ_BY_MNE.get(units[name], 1.0)) != 1 or name in triggers:
+            values = factor * raw.load_data().get_data([name])
+            raw[[raw.ch_names.index(name)]] = values.round() if name in triggers else values
+    raw.set_channel_types(dict.fromkeys(triggers, "stim"), on_unit_change="ignore")
+
+
+def _guess_unit(raw: mne.io.BaseRaw, names: list[str], stated: str) -> float:
+    """Return the unit in which these channels have the size of EEG."""
+    data = raw.get_data(names, stop=min(raw.n_times, round(60 * raw.info["sfreq"])))
+    step = np.median(np.diff(data).std(axis=1)) or 1.0
+    sizes = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "nV": 1e-9}
+    unit = min(sizes, key=lambda name: abs(np.log(step * sizes[name] / _USUAL_STEP)))
+    warn(
+        f"The header gives {f'the unit {stated!r}' if stated else 'no unit'} for "
+        f"{list_names(names)}. From their size, the values were taken for {unit}."
+    )
+    return sizes[unit]
 
 
 def close_pauses(raw: mne.io.BaseRaw, path: Path) -> np.ndarray:

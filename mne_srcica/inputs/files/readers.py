@@ -113,6 +113,22 @@ def _read_cnt(path: Path) -> Instance:
     return raw.set_montage(None)
 
 
+def _read_curry(path: Path) -> Instance:
+    _require("Curry", "curryreader")
+    inst = mne.io.read_raw_curry(path)
+    if isinstance(inst, mne.BaseEpochs):
+        # MNE starts every epoch at zero, whatever the header says of its trigger.
+        header = next(x for x in parts_of(path) if x.suffix.lower() in (".dpa", ".dpo", ".dap"))
+        start = re.search(rb"Trigger_?Offset_?Usec\s*=\s*(\S+)", header.read_bytes(), re.I)
+        lag = round(1e-6 * float(start[1]) * inst.info["sfreq"]) if start else 0
+        inst.load_data().shift_time(lag / inst.info["sfreq"], relative=False)
+    return inst
+
+
+def _read_dat(path: Path) -> Instance:
+    return _read_curry(path) if path.with_suffix(".dap").exists() else mne.io.read_raw(path)
+
+
 def _read_egi_or_kit(path: Path) -> Instance:
     with path.open("rb") as file:
         version = int.from_bytes(file.read(4), "big")
@@ -138,6 +154,8 @@ _READERS: dict[str, Callable[[Path], Instance]] = {
     ".vhdr": _read_brainvision,
     ".set": read_eeglab,
     ".cnt": _read_cnt,
+    ".cdt": _read_curry,
+    ".dat": _read_dat,
     ".raw": _read_egi_or_kit,
     ".mff": _read_mff,
     ".xdf": _read_xdf,

@@ -1,0 +1,18 @@
+"""Units of voltage, as headers spell them."""
+
+import re
+
+# A micro sign comes in two Unicode forms, garbled by a wrong encoding, or replaced by a "?".
+_PREFIXES = {
+    1.0: r"",
+    1e-3: r"m|milli",
+    1e-6: r"u|mu|mc|mi[ck]ro|\?+|[^\x00-\x7f]+",
+    1e-9: r"n|nano",
+}
+
+
+def volts_per_unit(spelling: str) -> float | None:
+    """Return the size of a unit such as ``uV``, ``microVolts`` or ``NV``; None for any other."""
+    text = re.sub(r"[\s\x00._()\[\]-]", "", spelling).lower()
+    rules = _PREFIXES.items()
+    return next((x for x, rule in rules if re.fullmatch(f"({rule})v(o(l(ts?)?)?)?", text)), None)
