@@ -29,7 +29,7 @@ from mne_srcica.anatomy.frames import METRES_TO_MM, MNI305_TO_MNI152, read_mri_t
 from mne_srcica.anatomy.head import Points
 from mne_srcica.anatomy.lobes import OFF_CORTEX, lobe_of
 from mne_srcica.anatomy.scalp import CENTRE, LANDMARKS
-from mne_srcica.anatomy.template_files import _hull_triangles, _ray_lengths
+from mne_srcica.anatomy.template_files import hull_triangles, ray_lengths
 
 from . import common
 
@@ -121,8 +121,8 @@ def anatomy(head: str) -> Anatomy:
     layers = []
     for points, triangles in meshes:
         if len(points) > len(rays):  # a finer BEM would take minutes to solve
-            lengths = _ray_lengths(centre, rays, {"rr": points, "tris": triangles})
-            points, triangles = centre + lengths[:, None] * rays, _hull_triangles(rays)
+            lengths = ray_lengths(centre, rays, {"rr": points, "tris": triangles})
+            points, triangles = centre + lengths[:, None] * rays, hull_triangles(rays)
         layers.append({"rr": points, "tris": triangles, "coord_frame": FIFF.FIFFV_COORD_MRI})
     return Anatomy(cortex, layers, from_mni)
 
@@ -197,7 +197,7 @@ def _info(names: list[str], montage: mne.channels.DigMontage) -> mne.Info:
 def _on_scalp(body: Anatomy, points: np.ndarray) -> np.ndarray:
     centre = apply_trans(body.from_mni, CENTRE)
     rays = (points - centre) / np.linalg.norm(points - centre, axis=1)[:, None]
-    return centre + _ray_lengths(centre, rays, body.layers[0])[:, None] * rays
+    return centre + ray_lengths(centre, rays, body.layers[0])[:, None] * rays
 
 
 def patch_at(mni: object, radius: float) -> Patch:

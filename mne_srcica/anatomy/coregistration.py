@@ -1,6 +1,6 @@
 """Place the template head under a recording's sensors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import mne
@@ -34,12 +34,21 @@ class Placement:
         landmarks or known names), ``"landmarks"``, or ``"none"``.
     doubts : tuple of str
         What the user should be warned of.
+    points : array, shape (n, 3)
+        The measured points of the scalp that the fit used, in the head frame (m).
+    landmarks : array, shape (3, 3) | None
+        Likewise the left ear, the nasion and the right ear.
+    modelled : tuple of str
+        The electrodes whose positions are a model's, and were not measured on this head.
     """
 
     head_to_mri: np.ndarray
     electrodes: dict[str, np.ndarray]
     basis: str
     doubts: tuple[str, ...] = ()
+    points: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    landmarks: np.ndarray | None = None
+    modelled: tuple[str, ...] = ()
 
 
 def place_template(info: mne.Info) -> Placement:
@@ -68,6 +77,7 @@ def place_template(info: mne.Info) -> Placement:
     if ideal is not None:
         sites = apply_trans(np.linalg.inv(placement.head_to_mri), ideal.sites)
         electrodes |= {names[index]: site for index, site in zip(ideal.indices, sites, strict=True)}
+        placement = replace(placement, modelled=tuple(names[index] for index in ideal.indices))
     doubts = (*placement.doubts, *(facing.doubts if facing else ()))
     return replace(placement, electrodes=electrodes, doubts=doubts)
 
@@ -91,15 +101,17 @@ def _under_cap(names: tuple[str, ...], *arrays: bytes) -> Placement:
     if match and match.ideal:
         affine = _nominal(facing.start, points[match.indices], match.sites)
         points[match.indices] = apply_trans(np.linalg.inv(affine), match.sites)
-        return Placement(affine, dict(zip(names, points, strict=True)), "names", facing.doubts)
+        electrodes = dict(zip(names, points, strict=True))
+        return Placement(affine, electrodes, "names", facing.doubts, modelled=names)
     # Points that go with rejected landmarks may be in another frame than the electrodes.
     on_scalp = np.vstack([points, shape]) if facing.landmarks is not None else points
     affine, doubts = _fit(facing, on_scalp)
     basis = "shape" if facing.landmarks is None and match is None else "digitised"
-    if is_sphere(points):
-        basis, doubts = "shape", ()
     electrodes = dict(zip(names, points, strict=True))
-    return Placement(affine, electrodes, basis, (*facing.doubts, *doubts))
+    if is_sphere(points):
+        return Placement(affine, electrodes, "shape", facing.doubts, modelled=names)
+    doubts = (*facing.doubts, *doubts)
+    return Placement(affine, electrodes, basis, doubts, on_scalp, facing.landmarks)
 
 
 def _nominal(similarity: np.ndarray, points: np.ndarray, sites: np.ndarray) -> np.ndarray:
@@ -134,7 +146,8 @@ def _under_helmet(info: mne.Info, shape: np.ndarray, landmarks: np.ndarray | Non
         start = start_from_shape(shape, start[:3, :3])
     affine, doubts = _fit(Facing(start, shape, landmarks), shape)
     basis = "shape" if landmarks is None else "digitised"
-    return Placement(affine, {}, basis if len(shape) >= FEWEST_POINTS else "landmarks", doubts)
+    basis = basis if len(shape) >= FEWEST_POINTS else "landmarks"
+    return Placement(affine, {}, basis, doubts, shape, landmarks)
 
 
 def _in_helmet(info: mne.Info) -> Placement:

@@ -21,7 +21,7 @@ LANDMARKS = apply_trans(
 )
 
 # Standard deviations, in metres. Laboratories agree on the nasion, but not on the ears' points.
-_LANDMARK_SD = np.array([[6.0, 6, 7], [4, 4, 4], [6, 6, 7]]) / 1000
+LANDMARK_SD = np.array([[6.0, 6, 7], [4, 4, 4], [6, 6, 7]]) / 1000
 _SCALP_SD, _SITE_SD = 0.0025, 0.006
 # Neighbours err together, so many points count as no more than this many independent ones.
 _SCALP_WORTH, _SITE_WORTH = 15, 2.0
@@ -35,7 +35,7 @@ _FOREHEAD = ((0.02, 0.07), (0.0, 0.003))
 
 @dataclass(frozen=True)
 class Scalp:
-    """The template's scalp, in the MRI frame (m)."""
+    """A scalp, in the MRI frame (m)."""
 
     vertices: np.ndarray
     normals: np.ndarray
@@ -98,6 +98,16 @@ def mean_gap(head_to_mri: np.ndarray, points: np.ndarray) -> float:
     return float(np.abs(template_scalp().heights(placed)).mean()) if len(placed) else 0.0
 
 
+def robust(errors: np.ndarray, worth: float) -> np.ndarray:
+    """Shorten rows of standard errors, so that their squares are those of Student's t.
+
+    Together the rows count as no more than ``worth`` independent ones.
+    """
+    squares = np.sum(errors**2, axis=1, keepdims=True) + 1e-12
+    weight = min(worth / max(len(errors), 1), 1)
+    return (errors * np.sqrt(weight * 4 * np.log1p(squares / 4) / squares)).ravel()
+
+
 def fit_head(
     start: np.ndarray,
     points: np.ndarray,
@@ -118,12 +128,6 @@ def fit_head(
         move[:3, 3] = CENTRE + x[3:6] / 10 - move[:3, :3] @ CENTRE
         return move @ start
 
-    def robust(errors: np.ndarray, worth: float) -> np.ndarray:
-        """Shorten rows of standard errors, so that their squares are those of Student's t."""
-        squares = np.sum(errors**2, axis=1, keepdims=True) + 1e-12
-        weight = min(worth / max(len(errors), 1), 1)
-        return (errors * np.sqrt(weight * 4 * np.log1p(squares / 4) / squares)).ravel()
-
     def residuals(x: np.ndarray) -> np.ndarray:
         affine, mean = affine_of(x), x[6:].mean()
         placed = apply_trans(affine, points)
@@ -131,7 +135,7 @@ def fit_head(
         parts = [robust(heights / _SCALP_SD, _SCALP_WORTH), x[:3] / _TURN_SD, x[3:6]]
         parts += [(x[6:] - mean) / _SHAPE_SD, [(mean + np.log(size)) / _SIZE_SD]]
         if landmarks is not None:
-            parts.append(robust((apply_trans(affine, landmarks) - LANDMARKS) / _LANDMARK_SD, 3))
+            parts.append(robust((apply_trans(affine, landmarks) - LANDMARKS) / LANDMARK_SD, 3))
         if sites is not None:
             errors = (apply_trans(affine, sites[0]) - sites[1]) / _SITE_SD
             parts.append(robust(errors, _SITE_WORTH))

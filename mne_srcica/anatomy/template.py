@@ -70,32 +70,21 @@ def make_template_forward(
         With free orientations. Its MRI frame is MNI305, in metres. If the template was scaled,
         ``forward["mri_head_t"]`` holds the scales.
     """
-    if not isinstance(info, mne.Info):
-        raise TypeError(f"info must be an mne.Info, such as raw.info; got {type(info).__name__}.")
-    check_option("kind", kind, _DEFAULT_SPACING)
-    step = _DEFAULT_SPACING[kind] if spacing is None else spacing
-    if kind == "surface":
-        check_option("spacing", step, _SURFACE_SPACINGS)
-    else:
-        _check_grid(step, len(info["ch_names"]))
-    check_number("skull_conductivity, in S/m,", skull_conductivity, 0.0005, 0.3)
+    step = check_request(info, kind, spacing, skull_conductivity)
     with log_level(verbose):
-        info, subjects_dir = _locatable(info), get_template_subjects_dir()
+        info, subjects_dir = locatable(info), get_template_subjects_dir()
         placement = place_template(info) if trans is None else None
         if placement is not None:
             for doubt in placement.doubts:
                 warn(doubt)
-            info = _with_electrodes(info, placement.electrodes)
+            info = with_electrodes(info, placement.electrodes)
             trans = mne.Transform("head", "mri", placement.head_to_mri)
-        elif len(mne.pick_types(info, meg=True)) and info["dev_head_t"] is None:
-            raise ValueError(
-                "The MEG sensors have no position relative to the head (info['dev_head_t'] is "
-                "None), so trans cannot place them. Copy it from the subject's recording."
-            )
+        else:
+            check_head_position(info)
 
         def compute() -> mne.Forward:
             logger.info("Computing the forward model on the template head")
-            src = _source_space(subjects_dir, step, add_interpolator)
+            src = template_source_space(subjects_dir, step, add_interpolator)
             return template_fields(info, trans, src, subjects_dir, skull_conductivity)
 
         is_eeg = set(info.get_channel_types()) == {"eeg"}
@@ -112,7 +101,32 @@ def make_template_forward(
         return forward
 
 
-def _with_electrodes(info: mne.Info, electrodes: dict[str, np.ndarray]) -> mne.Info:
+def check_request(
+    info: mne.Info, kind: str, spacing: float | str | None, skull_conductivity: float
+) -> float | str:
+    """Check the arguments that all our forwards have, and return the spacing."""
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an mne.Info, such as raw.info; got {type(info).__name__}.")
+    check_option("kind", kind, _DEFAULT_SPACING)
+    step = _DEFAULT_SPACING[kind] if spacing is None else spacing
+    if kind == "surface":
+        check_option("spacing", step, _SURFACE_SPACINGS)
+    else:
+        _check_grid(step, len(info["ch_names"]))
+    check_number("skull_conductivity, in S/m,", skull_conductivity, 0.0005, 0.3)
+    return step
+
+
+def check_head_position(info: mne.Info) -> None:
+    """Refuse MEG sensors that a head-to-MRI transform cannot place."""
+    if len(mne.pick_types(info, meg=True)) and info["dev_head_t"] is None:
+        raise ValueError(
+            "The MEG sensors have no position relative to the head (info['dev_head_t'] is "
+            "None), so trans cannot place them. Copy it from the subject's recording."
+        )
+
+
+def with_electrodes(info: mne.Info, electrodes: dict[str, np.ndarray]) -> mne.Info:
     """Put the electrodes where they are taken to be, in an ``info`` that is our own copy."""
     for channel in info["chs"]:
         if channel["ch_name"] in electrodes:
@@ -132,7 +146,7 @@ def _check_grid(step: Any, n_channels: int) -> None:
     )
 
 
-def _locatable(info: mne.Info) -> mne.Info:
+def locatable(info: mne.Info) -> mne.Info:
     """Check the good sensors' positions, and drop the bad sensors that have none."""
     good = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
     if not len(good):
@@ -151,7 +165,9 @@ def _locatable(info: mne.Info) -> mne.Info:
 
 
 @lru_cache(maxsize=2)
-def _source_space(subjects_dir: Path, step: float | str, interpolator: bool) -> mne.SourceSpaces:
+def template_source_space(
+    subjects_dir: Path, step: float | str, interpolator: bool
+) -> mne.SourceSpaces:
     """Return the source space; it is shared, as ``make_forward_solution`` copies it.
 
     The default ones are kept in the cache, which saves a third of a forward's time.

@@ -25,20 +25,26 @@ BEM_SOLUTIONS = {"eeg": "fsaverage-1280-1280-1280-bem-sol.fif", "meg": "fsaverag
 
 # The conductivities (S/m) are MNE's defaults.
 SKULL_CONDUCTIVITY = 0.006
-_LAYERS = (
-    ("outer_skin", FIFF.FIFFV_BEM_SURF_ID_HEAD, 0.3),
-    ("outer_skull", FIFF.FIFFV_BEM_SURF_ID_SKULL, SKULL_CONDUCTIVITY),
-    ("inner_skull", FIFF.FIFFV_BEM_SURF_ID_BRAIN, 0.3),
-)
+_SOFT_CONDUCTIVITY = 0.3
+_LAYERS = {
+    "outer_skin": FIFF.FIFFV_BEM_SURF_ID_HEAD,
+    "outer_skull": FIFF.FIFFV_BEM_SURF_ID_SKULL,
+    "inner_skull": FIFF.FIFFV_BEM_SURF_ID_BRAIN,
+}
 _FOLDER = "subjects-1"  # a change to what is written takes a new number
 _MANIFEST = "manifest.txt"
 _MAX_SKULL = 0.007
-_N_BEM_VERTICES = 642
+N_BEM_VERTICES = 642
 _CONFORMED = np.array([[-1.0, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]])
 _IDENTITY_XFM = (
     "MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n"
     "1 0 0 0\n0 1 0 0\n0 0 1 0;\n"
 )
+
+
+def cache_folder() -> Path:
+    """Return the folder of what is computed once and kept."""
+    return Path(os.environ.get("MNE_SRCICA_CACHE") or user_cache_path("mne-srcica")).expanduser()
 
 
 def get_template_subjects_dir() -> Path:
@@ -53,7 +59,7 @@ def get_template_subjects_dir() -> Path:
     subjects_dir : pathlib.Path
         The value to pass as ``subjects_dir``.
     """
-    cache = Path(os.environ.get("MNE_SRCICA_CACHE") or user_cache_path("mne-srcica")).expanduser()
+    cache = cache_folder()
     target = cache / _FOLDER
     if _is_whole(target):
         return target
@@ -133,23 +139,33 @@ def _write_bem(subject: Path) -> None:
     skull = mne.read_bem_surfaces(MNE_FSAVERAGE / "fsaverage-inner_skull-bem.fif")[0]
     scalp = mne.read_bem_surfaces(SCALP_FILE, s_id=FIFF.FIFFV_BEM_SURF_ID_HEAD)
     # The first vertices of a subdivided icosahedron are its coarser grades.
-    sphere = mne.read_surface(subject / "surf" / "lh.sphere")[0][:_N_BEM_VERTICES]
+    sphere = mne.read_surface(subject / "surf" / "lh.sphere")[0][:N_BEM_VERTICES]
     rays = sphere / np.linalg.norm(sphere, axis=1, keepdims=True)
     centre = skull["rr"].mean(axis=0)
-    inner, outer = (_ray_lengths(centre, rays, surface) for surface in (skull, scalp))
+    inner, outer = (ray_lengths(centre, rays, surface) for surface in (skull, scalp))
     middle = inner + np.minimum((outer - inner) / 2, _MAX_SKULL)
-    triangles, model = _hull_triangles(rays), []
-    for (name, kind, sigma), lengths in zip(_LAYERS, (outer, middle, inner), strict=True):
-        points = centre + lengths[:, None] * rays
-        mne.write_surface(folder / f"{name}.surf", 1000 * points, triangles)
-        # The layers are nested by construction, so make_bem_model's slow checks are not needed.
-        layer = {"id": kind, "sigma": sigma, "coord_frame": FIFF.FIFFV_COORD_MRI}
-        model.append(complete_surface_info(layer | {"rr": points, "tris": triangles}))
+    surfaces = [centre + lengths[:, None] * rays for lengths in (outer, middle, inner)]
+    model = bem_model(surfaces, hull_triangles(rays), SKULL_CONDUCTIVITY)
+    for name, layer in zip(_LAYERS, model, strict=True):
+        mne.write_surface(folder / f"{name}.surf", 1000 * layer["rr"], layer["tris"])
     for kind, layers in (("eeg", model), ("meg", model[-1:])):
         mne.write_bem_solution(folder / BEM_SOLUTIONS[kind], mne.make_bem_solution(layers))
 
 
-def _hull_triangles(directions: np.ndarray) -> np.ndarray:
+def bem_model(surfaces: list[np.ndarray], triangles: np.ndarray, skull: float) -> list[dict]:
+    """Return the scalp, the outer and the inner skull (m) as ``make_bem_solution`` takes them.
+
+    They must be nested by construction, since ``make_bem_model``'s slow checks are left out.
+    """
+    sigmas = (_SOFT_CONDUCTIVITY, skull, _SOFT_CONDUCTIVITY)
+    shared = {"tris": triangles, "coord_frame": FIFF.FIFFV_COORD_MRI}
+    return [
+        complete_surface_info(shared | {"rr": points, "id": kind, "sigma": sigma}, verbose="error")
+        for points, kind, sigma in zip(surfaces, _LAYERS.values(), sigmas, strict=True)
+    ]
+
+
+def hull_triangles(directions: np.ndarray) -> np.ndarray:
     """Triangulate unit vectors, with every normal pointing outwards."""
     triangles = ConvexHull(directions).simplices
     inward = np.linalg.det(directions[triangles]) < 0
@@ -157,7 +173,7 @@ def _hull_triangles(directions: np.ndarray) -> np.ndarray:
     return triangles
 
 
-def _ray_lengths(origin: np.ndarray, rays: np.ndarray, surface: dict) -> np.ndarray:
+def ray_lengths(origin: np.ndarray, rays: np.ndarray, surface: dict) -> np.ndarray:
     """Return the distance along each ray to where it first leaves a closed surface."""
     # A ray passes through a triangle if it is a positive combination of the corners.
     to_weights = np.linalg.inv((surface["rr"] - origin)[surface["tris"]]).transpose(2, 0, 1).copy()

@@ -1,0 +1,220 @@
+"""A forward model in a person's own head."""
+
+import tempfile
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import nibabel as nib
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from mne.utils import logger
+
+from ..._logging import Verbose, log_level, warn
+from ...core.lead_field import unit_rows
+from ..forward_cache import cached_forward
+from ..registration import PLACED, SKULL
+from ..scalp import LANDMARKS
+from ..template import (
+    check_head_position,
+    check_request,
+    locatable,
+    template_source_space,
+    with_electrodes,
+)
+from ..template_files import (
+    N_BEM_VERTICES,
+    SKULL_CONDUCTIVITY,
+    bem_model,
+    cache_folder,
+    get_template_subjects_dir,
+)
+from .building import NOTED, make_mri_head
+from .person import MriHead
+from .placing import place_by_transform, place_head
+from .scan import VOXEL
+from .surfaces import triangles
+
+_LANDMARK_NAMES = (("lpa",), ("nasion", "nas"), ("rpa",))
+_LANDMARK_REACH = 0.04  # m from where the template has them
+_GRID_MARGIN, _SURFACE_MARGIN = 4.0, 1.0  # mm from the skull, next to which the BEM is inexact
+
+
+def make_mri_forward(
+    info: mne.Info,
+    t1: Any,
+    kind: str = "volume",
+    spacing: float | str | None = None,
+    *,
+    landmarks: Mapping[str, Any] | None = None,
+    trans: mne.Transform | str | Path | None = None,
+    skull_conductivity: float = SKULL_CONDUCTIVITY,
+    verbose: Verbose = None,
+) -> mne.Forward:
+    """Compute a forward model in a person's own head, from one T1 scan and with no FreeSurfer.
+
+    Digitised electrodes or a head shape are fitted to the scan's scalp. Electrodes that are only
+    named are placed on it by the 10-20 rule. The head has three layers for EEG, and one for MEG
+    alone. Estimators that get this forward give MNI coordinates and regions through the warp
+    between the scan and the template. See :ref:`mri`.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The recording's sensors, with their positions in the head frame (m).
+    t1 : path-like | nibabel image | MriHead
+        A T1-weighted scan of the whole head, as NIfTI or MGZ, or the head that
+        :func:`make_mri_head` found in one.
+    kind : "volume" | "surface"
+        A grid through the brain, or the template's cortex warped into it, vertex for vertex.
+    spacing : float | str | None
+        As in :func:`make_template_forward`.
+    landmarks : dict | None
+        ``"lpa"``, ``"nasion"`` and ``"rpa"``, in the millimetres that a viewer shows for the scan
+        (scanner RAS). By default they are estimated. They matter most for MEG with no head shape.
+    trans : mne.Transform | path-like | None
+        A head-to-MRI transform of your own, in place of the fit. :class:`MriHead` says what the
+        MRI frame is.
+    skull_conductivity : float
+        In S/m, as in :func:`make_template_forward`.
+    verbose : bool | str | int | None
+        The level of MNE's logger during the call.
+
+    Returns
+    -------
+    forward : mne.Forward
+        With free orientations. Check it with :func:`plot_mri_head`.
+
+    Raises
+    ------
+    ValueError
+        If no head is found in the image, or the sensors do not fit it.
+    """
+    step = check_request(info, kind, spacing, skull_conductivity)
+    with log_level(verbose):
+        info = locatable(info)
+        head = t1 if isinstance(t1, MriHead) else make_mri_head(t1)
+        marked = None if landmarks is None else _read_landmarks(landmarks, head)
+        if trans is None:
+            placement = place_head(info, head, marked)
+        else:
+            check_head_position(info)
+            placement = place_by_transform(info, head, _read_transform(trans), marked)
+        for doubt in placement.doubts:
+            warn(doubt)
+        info, types = with_electrodes(info, placement.electrodes), set(info.get_channel_types())
+
+        def compute() -> mne.Forward:
+            logger.info("Computing the forward model in the person's own head")
+            return _fields(info, placement.head_to_mri, head, step, skull_conductivity)
+
+        if types == {"eeg"}:
+            to_mri = placement.head_to_mri.round(9).tolist()
+            settings = [head.subject, head.likeness, step, skull_conductivity, to_mri]
+            forward = cached_forward(cache_folder(), info, settings, compute)
+        else:
+            forward = compute()
+        notes = {NOTED: head, SKULL: skull_conductivity, PLACED: (placement.basis, placement.doubts)}
+        forward["src"].info.update(notes)
+        return forward
+
+
+def _read_landmarks(landmarks: Any, head: MriHead) -> np.ndarray:
+    """Return the left ear, the nasion and the right ear in the MRI frame (m)."""
+    try:
+        given = {name.lower(): point for name, point in landmarks.items()}
+        found = [next(given[x] for x in names if x in given) for names in _LANDMARK_NAMES]
+        points = np.array(found, dtype=float).reshape(3, 3)
+    except (AttributeError, StopIteration, TypeError, ValueError):
+        raise ValueError(
+            "landmarks must be a dict that gives 'lpa', 'nasion' and 'rpa' three coordinates each; "
+            f"got {landmarks!r}."
+        ) from None
+    points = apply_trans(np.linalg.inv(head.mri_to_scanner), points) / 1000
+    gaps = np.linalg.norm(points - head.from_mni(1000 * LANDMARKS), axis=1)
+    if not (gaps < _LANDMARK_REACH).all():
+        raise ValueError(
+            f"The landmarks lie up to {1000 * gaps.max():.0f} mm from the scan's left ear, nasion "
+            "and right ear. Give them in the scanner's millimetres, not in voxels or metres, and "
+            "check left and right; or leave them out."
+        )
+    return points
+
+
+def _read_transform(trans: Any) -> np.ndarray:
+    trans = mne.read_trans(trans, verbose="error") if isinstance(trans, str | Path) else trans
+    frames = {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}
+    if not isinstance(trans, mne.Transform) or {trans["from"], trans["to"]} != frames:
+        raise TypeError(f"trans must be a transform between the head and the MRI; got {trans!r}.")
+    matrix = trans["trans"] if trans["to"] == FIFF.FIFFV_COORD_MRI else np.linalg.inv(trans["trans"])
+    if not np.allclose(matrix[:3, :3] @ matrix[:3, :3].T, np.eye(3), atol=1e-2):
+        raise ValueError("trans scales the head, but a person's own scan has the right size.")
+    return matrix
+
+
+def _fields(
+    info: mne.Info, head_to_mri: np.ndarray, head: MriHead, step: float | str, skull: float
+) -> mne.Forward:
+    src = _cortex(head, step) if isinstance(step, str) else _grid(head, step)
+    for part in src:
+        part["subject_his_id"] = head.subject
+    surfaces = np.array([head.scalp, head.outer_skull, head.inner_skull])[:, :N_BEM_VERTICES]
+    bem = _solved(surfaces.tobytes(), skull, "eeg" in info.get_channel_types())
+    try:
+        return mne.make_forward_solution(
+            info,
+            mne.Transform("head", "mri", head_to_mri),
+            src,
+            bem,
+            mindist=_SURFACE_MARGIN if isinstance(step, str) else 0.0,
+            ignore_ref=not info.compensation_grade,
+            verbose="warning",
+        )
+    except RuntimeError as error:
+        if "inside" not in str(error):
+            raise
+        raise ValueError(
+            f"The head does not fit among the MEG sensors ({error}). Check that the scan is this "
+            "person's, and that the digitisation and the head position are right."
+        ) from error
+
+
+@lru_cache(maxsize=1)
+def _solved(surfaces: bytes, skull: float, has_eeg: bool) -> mne.bem.ConductorModel:
+    layers = list(np.frombuffer(surfaces).reshape(3, -1, 3))
+    model = bem_model(layers, triangles(N_BEM_VERTICES), skull)
+    return mne.make_bem_solution(model if has_eeg else model[-1:], verbose="error")
+
+
+def _cortex(head: MriHead, spacing: str) -> mne.SourceSpaces:
+    src = template_source_space(get_template_subjects_dir(), spacing, False).copy()
+    for part in src:
+        mni = 1000 * part["rr"]
+        part["rr"] = head.from_mni(mni)
+        part["nn"] = unit_rows(head.warp.carry_normals(mni, part["nn"]))
+    return src
+
+
+def _grid(head: MriHead, step: float) -> mne.SourceSpaces:
+    """Return a grid in the inner skull, whose images lie over the scan."""
+    skull = {"rr": 1000 * head.inner_skull[:N_BEM_VERTICES], "tris": triangles(N_BEM_VERTICES)}
+    to_mri = nib.affines.from_matvec(VOXEL * np.eye(3), head.picture_origin)
+    with tempfile.TemporaryDirectory() as folder:  # MNE makes a volume only for an MGZ file
+        path = Path(folder) / "T1.mgz"
+        nib.save(nib.MGHImage(np.zeros_like(head.picture), to_mri), path)
+        src = mne.setup_volume_source_space(
+            pos=float(step),
+            mri=path,
+            surface=skull,
+            mindist=_GRID_MARGIN,
+            add_interpolator=False,
+            verbose="error",
+        )
+    in_metres = np.array([[1e-3], [1e-3], [1e-3], [1]])
+    src[0]["vox_mri_t"]["trans"] = in_metres * to_mri
+    src[0]["mri_ras_t"]["trans"] = in_metres * head.mri_to_scanner / in_metres.T
+    src[0]["mri_volume_name"] = src[0]["mri_file"] = None
+    return src

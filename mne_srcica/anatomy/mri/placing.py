@@ -1,0 +1,129 @@
+"""Place a person's own head under a recording's sensors."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans, get_ras_to_neuromag_trans
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from ..coregistration import Placement, place_template
+from ..frames import METRES_TO_MM
+from ..orientation import FEWEST_POINTS
+from ..scalp import LANDMARK_SD, robust
+from .normalise import CENTRE
+from .person import MriHead, scalp_of, upright
+from .surfaces import above_face
+from .ten_twenty import carry_sites
+
+# Standard deviations, in metres and radians.
+_SCALP_SD, _SCALP_WORTH = 0.002, 60
+_MARKED_SD = 0.003  # of landmarks that someone marked in the scan
+_STAND_OFF_SD = 0.003  # hair and holders lift all points from the scalp alike
+_TURN_SD, _SHIFT_SD = np.radians(8), 0.02  # from the start, which the template's fit gives
+# The mean distances (m) from the scalp, or from the landmarks, that are doubted and refused.
+_SCALP_GAPS, _LANDMARK_GAPS = (0.005, 0.009), (0.015, 0.03)
+_HOLDERS = 0.004  # of a stand-off, so much is no sign of another head
+
+
+def place_head(info: mne.Info, head: MriHead, marked: np.ndarray | None = None) -> Placement:
+    """Fit ``head`` to what ``info`` says of it, by a turn and a shift.
+
+    ``marked`` are the left ear, the nasion and the right ear in the MRI frame (m), if they are
+    known. The electrodes of a model cap are put on the scalp by the 10-20 rule.
+    """
+    rough = place_template(info)
+    if rough.basis == "none":
+        raise ValueError(
+            "The MEG recording has no digitised points or no head position, so the scan cannot be "
+            "placed among its sensors. Copy both from a recording of the same session, or pass trans."
+        )
+    marks = head.landmarks if marked is None else marked
+    if rough.landmarks is None and not len(rough.points) and rough.modelled:
+        to_mri = np.linalg.inv(get_ras_to_neuromag_trans(marks[1], marks[0], marks[2]))
+        placement = replace(rough, head_to_mri=to_mri, basis="mri, names")
+    else:
+        to_mri = _fit(head, rough, marks, LANDMARK_SD if marked is None else _MARKED_SD)
+        shaped = len(_above_face(head, to_mri, rough.points)) >= FEWEST_POINTS
+        placement = replace(rough, head_to_mri=to_mri, basis="mri" if shaped else "mri, landmarks")
+        placement = replace(placement, doubts=rough.doubts + check_placement(head, placement, marks))
+    return with_ruled_sites(placement, rough, head, marks)
+
+
+def place_by_transform(
+    info: mne.Info, head: MriHead, head_to_mri: np.ndarray, marked: np.ndarray | None
+) -> Placement:
+    """Check a user's own transform. Measured sensors stay as they are."""
+    rough, marks = place_template(info), head.landmarks if marked is None else marked
+    basis = "mri, names" if rough.basis == "names" else "mri"
+    placement = replace(rough, head_to_mri=head_to_mri, basis=basis)
+    placement = replace(placement, doubts=check_placement(head, placement, marks))
+    return with_ruled_sites(placement, rough, head, marks)
+
+
+def with_ruled_sites(
+    placement: Placement, rough: Placement, head: MriHead, marks: np.ndarray
+) -> Placement:
+    """Move the electrodes of a model cap from the template's scalp to the person's."""
+    if not rough.modelled:
+        return placement
+    sites = apply_trans(rough.head_to_mri, [rough.electrodes[name] for name in rough.modelled])
+    points = apply_trans(np.linalg.inv(placement.head_to_mri), carry_sites(head, marks, sites))
+    ruled = dict(zip(rough.modelled, points, strict=True))
+    return replace(placement, electrodes=rough.electrodes | ruled)
+
+
+def _above_face(head: MriHead, to_mri: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the points that lie where the scalp is the person's own."""
+    return points[above_face(apply_trans(head.mri_to_mni @ to_mri, points))]
+
+
+def _fit(head: MriHead, rough: Placement, marks: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+    """Return the rigid head-to-MRI transform under which the points and landmarks agree best."""
+    scalp, centre = scalp_of(head), head.from_mni(CENTRE)
+    axes = upright(head)[:3, :3] / 1000  # the landmarks' errors are given along the head's axes
+    scaled = np.linalg.inv(head.mri_to_mni) @ METRES_TO_MM @ rough.head_to_mri
+    left, _, right = np.linalg.svd(scaled[:3, :3])
+    start = np.eye(4)
+    start[:3, :3] = left @ right
+    start[:3, 3] = centre - start[:3, :3] @ apply_trans(np.linalg.inv(scaled), centre)
+    points = _above_face(head, start, rough.points)
+
+    def rigid(x: np.ndarray) -> np.ndarray:
+        move = np.eye(4)
+        move[:3, :3] = Rotation.from_rotvec(_TURN_SD * x[:3]).as_matrix()
+        move[:3, 3] = centre + _SHIFT_SD * x[3:6] - move[:3, :3] @ centre
+        return move @ start
+
+    def residuals(x: np.ndarray) -> np.ndarray:
+        to_mri = rigid(x)
+        heights = scalp.heights(apply_trans(to_mri, points)) - _STAND_OFF_SD * x[6]
+        parts = [x, robust(heights[:, None] / _SCALP_SD, _SCALP_WORTH)]
+        if rough.landmarks is not None:
+            parts.append(robust((apply_trans(to_mri, rough.landmarks) - marks) @ axes.T / sd, 3))
+        return np.concatenate(parts)
+
+    return rigid(least_squares(residuals, np.zeros(7), ftol=1e-6, max_nfev=50).x)
+
+
+def check_placement(head: MriHead, placement: Placement, marks: np.ndarray) -> tuple[str, ...]:
+    """Refuse sensors that do not fit this head, and return a doubt if they fit it badly."""
+    to_mri = placement.head_to_mri
+    points = _above_face(head, to_mri, placement.points)
+    if len(points) >= FEWEST_POINTS:
+        heights = scalp_of(head).heights(apply_trans(to_mri, points))
+        gap = np.abs(heights - np.clip(np.median(heights), 0, _HOLDERS)).mean()
+        what, limits = "points lie a mean of {} mm from the scan's scalp", _SCALP_GAPS
+    elif placement.landmarks is not None:
+        gap = np.linalg.norm(apply_trans(to_mri, placement.landmarks) - marks, axis=1).mean()
+        what, limits = "nasion and ears lie a mean of {} mm from the scan's", _LANDMARK_GAPS
+    else:
+        return ()
+    text = (
+        f"The digitised {what.format(round(1000 * gap))}. Check that the scan is this person's, "
+        "and that the digitisation, and any landmarks or trans that you gave, are right."
+    )
+    if gap > limits[1]:
+        raise ValueError(f"The sensors do not fit the head. {text}")
+    return (f"{text} Look at the sensors with plot_sensors().",) if gap > limits[0] else ()

@@ -1,0 +1,164 @@
+"""A T1 scan: read, checked, and resampled to upright voxels of one size."""
+
+import hashlib
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from mne.transforms import apply_trans
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError, SpatialImage
+from scipy import ndimage
+
+VOXEL = 2.0  # mm; finer voxels would show folds that no smooth warp can follow
+_COARSEST = 5.0  # mm, along any axis
+_EXTENT = (90.0, 700.0)  # mm, from an infant's head to a scan that takes in the chest
+_NEARBY = 15.0  # mm
+_BRIGHTEST = 1.5  # times the tissue nearby; fat and vessels are far brighter
+_TO_MM = {"meter": 1000.0, "micron": 0.001}
+_WANTED = "Pass one T1-weighted scan of the whole head, as NIfTI (.nii, .nii.gz) or MGZ."
+
+
+@dataclass(frozen=True)
+class Volume:
+    """An image whose voxels are cubes of ``step`` mm along x, y and z, the first at ``origin``."""
+
+    data: np.ndarray
+    origin: np.ndarray
+    step: float
+
+    def at(self, points: np.ndarray, outside: float = np.nan) -> np.ndarray:
+        """Return the values at ``points`` (..., 3), in mm."""
+        voxels = np.moveaxis((points - self.origin) / self.step, -1, 0)
+        return ndimage.map_coordinates(self.data, voxels, np.float32, order=1, cval=outside)
+
+    def points(self) -> np.ndarray:
+        """Return the voxels' centres (x, y, z, 3)."""
+        return self.origin + self.step * np.moveaxis(np.indices(self.data.shape), 0, -1)
+
+    def smoothed(self, sd: float) -> "Volume":
+        """Return the image blurred by ``sd`` mm, with zero where it is unknown."""
+        data = ndimage.gaussian_filter(np.nan_to_num(self.data), sd / self.step, truncate=3)
+        return Volume(data, self.origin, self.step)
+
+    def evened(self) -> "Volume":
+        """Return the image over the brightness of the tissue nearby, which takes out the coil's."""
+        data = np.nan_to_num(self.data)
+        # Weighing each voxel by its own brightness leaves out the air and the bone.
+        plain, squared = (
+            Volume(data**power, self.origin, self.step).smoothed(_NEARBY).data for power in (1, 2)
+        )
+        level = (squared + 1e-3) / (plain + 1e-3)
+        return Volume(np.minimum(self.data / level, _BRIGHTEST), self.origin, self.step)
+
+    def thinned(self, factor: int) -> "Volume":
+        """Return every so many voxels."""
+        return Volume(self.data[::factor, ::factor, ::factor], self.origin, self.step * factor)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A scan as it was stored.
+
+    Attributes
+    ----------
+    data : array, shape (i, j, k)
+    to_mri : array, shape (4, 4)
+        From voxels to the MRI frame (mm): the scanner's, or FreeSurfer's surface RAS for an MGZ
+        image that has FreeSurfer's axes.
+    mri_to_scanner : array, shape (4, 4)
+        To the coordinates of the image's own affine (mm).
+    """
+
+    data: np.ndarray
+    to_mri: np.ndarray
+    mri_to_scanner: np.ndarray
+
+    def digest(self) -> str:
+        """Return a text that differs between any two scans."""
+        frames = np.round([self.to_mri, self.mri_to_scanner], 3) + 0.0
+        digest = hashlib.sha256(repr((self.data.shape, frames.tolist())).encode())
+        digest.update(np.ascontiguousarray(self.data))
+        return digest.hexdigest()[:16]
+
+    def resampled(self) -> Volume:
+        """Return the scan in the MRI frame, with about 1 for bright tissue and NaN beyond it."""
+        sizes = np.linalg.norm(self.to_mri[:3, :3], axis=0)
+        # Averaging over the new voxel keeps fine scans from aliasing, and lowers their noise.
+        widths = np.sqrt(np.maximum(VOXEL**2 - sizes**2, 0) / 12) / sizes
+        data = ndimage.gaussian_filter(self.data, 1.2 * widths)
+        dark, bright = np.percentile(data[::2, ::2, ::2], [2, 99.5])
+        if bright <= dark:
+            raise ValueError(f"The image is blank: nearly all its voxels are equal. {_WANTED}")
+        data = np.clip((data - dark) / np.float32(bright - dark), 0, 1.5, dtype=np.float32)
+        ends = np.indices((2, 2, 2)).reshape(3, -1).T * (np.array(data.shape) - 1)
+        corners = apply_trans(self.to_mri, ends)
+        origin = corners.min(axis=0)
+        shape = tuple(np.round(np.ptp(corners, axis=0) / VOXEL).astype(int) + 1)
+        to_voxels = np.linalg.inv(self.to_mri) @ nib.affines.from_matvec(VOXEL * np.eye(3), origin)
+        data = ndimage.affine_transform(data, to_voxels, output_shape=shape, order=1, cval=np.nan)
+        return Volume(data, origin, VOXEL)
+
+
+def read_scan(t1: Any) -> Scan:
+    """Read a path or a nibabel image, and refuse what cannot be a scan of a head."""
+    if not isinstance(t1, str | Path | SpatialImage):
+        raise TypeError(f"t1 must be a path or a nibabel image; got {type(t1).__name__}.")
+    name = "The image" if isinstance(t1, SpatialImage) else Path(t1).name
+    if not isinstance(t1, SpatialImage) and not Path(t1).expanduser().is_file():
+        raise FileNotFoundError(f"There is no file {t1}. {_WANTED}")
+    try:
+        image: Any = t1 if isinstance(t1, SpatialImage) else nib.load(Path(t1).expanduser())
+        _check_shape(image, name)
+        data = np.asarray(image.dataobj, dtype=np.float32).reshape(image.shape[:3])
+    except (ImageFileError, HeaderDataError, OSError, EOFError, zlib.error) as error:
+        raise ValueError(
+            f"{name} cannot be read: it is cut short, damaged, or no image ({error}). Copy it "
+            f"again, or convert DICOM files with dcm2niix. {_WANTED}"
+        ) from error
+    to_scanner = _affine(image, name)
+    to_mri = to_scanner
+    if isinstance(image, nib.MGHImage) and nib.aff2axcodes(to_scanner) == ("L", "I", "A"):
+        to_mri = image.header.get_vox2ras_tkr().astype(float)
+    data = np.nan_to_num(data, posinf=0, neginf=0)
+    return Scan(data, to_mri, to_scanner @ np.linalg.inv(to_mri))
+
+
+def _check_shape(image: Any, name: str) -> None:
+    if not isinstance(image, SpatialImage) or image.get_data_dtype().kind not in "biuf":
+        raise ValueError(f"{name} is not a volume of grey values. {_WANTED}")
+    shape = tuple(map(int, image.shape))
+    if np.prod(shape[3:]) > 1:
+        raise ValueError(
+            f"{name} is a 4-D series of {np.prod(shape[3:])} volumes, as from fMRI or diffusion. "
+            f"{_WANTED} For several echoes, average them with nilearn.image.mean_img."
+        )
+    if len(shape) < 3 or min(shape[:3]) < 2:
+        raise ValueError(f"{name} is a single slice, of the shape {shape}. {_WANTED}")
+
+
+def _affine(image: Any, name: str) -> np.ndarray:
+    """Return the affine from voxels to the scanner (mm), if it can be believed."""
+    affine, header = image.affine, image.header
+    is_nifti = isinstance(header, nib.Nifti1Header)
+    unoriented = is_nifti and not (header["sform_code"] or header["qform_code"])
+    unoriented |= isinstance(image, nib.AnalyzeImage) and not is_nifti
+    if affine is None or unoriented or not np.isfinite(affine).all() or not np.linalg.det(affine):
+        raise ValueError(
+            f"{name} does not say how its voxels lie in space, so left and right are unknown. "
+            "Convert it again from the scanner's files, for example with dcm2niix."
+        )
+    affine = np.array(affine, dtype=float)
+    affine[:3] *= _TO_MM.get(header.get_xyzt_units()[0], 1.0) if is_nifti else 1.0
+    sizes = np.linalg.norm(affine[:3, :3], axis=0)
+    extent = sizes * image.shape[:3]
+    if sizes.max() > _COARSEST or not _EXTENT[0] <= extent.min() <= extent.max() <= _EXTENT[1]:
+        raise ValueError(
+            f"{name} covers {' × '.join(f'{x:.3g}' for x in extent)} mm, with voxels of "
+            f"{' × '.join(f'{x:.2g}' for x in sizes)} mm. A whole head needs about 150 mm or more "
+            f"each way, and voxels of at most {_COARSEST:g} mm. {_WANTED}"
+        )
+    return affine
