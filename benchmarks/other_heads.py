@@ -147,7 +147,7 @@ def cap_sites(count: int) -> list[str]:
 
 
 @cache
-def _measured_sites() -> dict[str, np.ndarray]:
+def measured_sites() -> dict[str, np.ndarray]:
     """Return the standard sites, bent halfway to those that Okamoto et al. (2004) measured."""
     path = common.data_folder() / "electrodes/okamoto_2004_mni152_mm.csv"
     table, known = pd.read_csv(path, comment="#", index_col="name"), standard_positions()
@@ -160,7 +160,7 @@ def _measured_sites() -> dict[str, np.ndarray]:
 def make_person(head: str, count: int, rng: np.random.Generator) -> Person:
     """Put a cap of ``count`` electrodes on a head; the sample subject has 60 at most."""
     body, sites = anatomy(head), cap_sites(count)
-    points = np.array([_measured_sites()[name] for name in sites])
+    points = np.array([measured_sites()[name] for name in sites])
     skull = SKULLS[rng.integers(len(SKULLS))]
     if head == "sample":
         info = mne.pick_info(_sample_info(), mne.pick_types(_sample_info(), eeg=True, exclude=()))
@@ -172,25 +172,26 @@ def make_person(head: str, count: int, rng: np.random.Generator) -> Person:
         parts = info.get_montage().get_positions() | {
             "ch_pos": dict(zip(names, real[picks], strict=True))
         }
-        given = _info(names, mne.channels.make_dig_montage(**parts))
+        given = cap_info(names, mne.channels.make_dig_montage(**parts))
         points = real[picks] + _DIGITISER * rng.standard_normal((len(picks), 3))
     else:
         tilt = Rotation.from_rotvec(_TILT / np.sqrt(3) * rng.standard_normal(3), degrees=True)
         points = tilt.apply(points - CENTRE) + CENTRE + _SCATTER * rng.standard_normal(points.shape)
         points = _on_scalp(body, apply_trans(body.from_mni, points))
-        given = _info(sites, standard_montage())
+        given = cap_info(sites, standard_montage())
     if head == "small":
         seen = np.vstack([apply_trans(body.from_mni, LANDMARKS), points])
         lpa, nasion, rpa, *rest = seen + _DIGITISER * rng.standard_normal(seen.shape)
-        given = _info(
+        given = cap_info(
             sites,
             mne.channels.make_dig_montage(dict(zip(sites, rest, strict=True)), nasion, lpa, rpa),
         )
     true = mne.channels.make_dig_montage(dict(zip(sites, points, strict=True)), coord_frame="head")
-    return Person(head, skull, _info(sites, true), given, sites)
+    return Person(head, skull, cap_info(sites, true), given, sites)
 
 
-def _info(names: list[str], montage: mne.channels.DigMontage) -> mne.Info:
+def cap_info(names: list[str], montage: mne.channels.DigMontage) -> mne.Info:
+    """Return the info of these electrodes, at the sampling rate of the backgrounds."""
     return mne.create_info(names, common.physionet(1, 1).info["sfreq"], "eeg").set_montage(montage)
 
 

@@ -128,7 +128,11 @@ def _check_fit(fit: Fit) -> None:
     sizes = np.linalg.svd(fit.warp.affine[:3, :3])[1]
     volumes = np.linalg.det(fit.warp.jacobians(distances.points()[distances.data == 0]))
     possible = _SIZES[0] < sizes.min() <= sizes.max() < _SIZES[1]
-    if fit.likeness < _LEAST_LIKENESS or not possible or volumes.min() < _LEAST_SQUEEZE * sizes.prod():
+    if (
+        fit.likeness < _LEAST_LIKENESS
+        or not possible
+        or volumes.min() < _LEAST_SQUEEZE * sizes.prod()
+    ):
         why = (
             f"their likeness is {fit.likeness:.2f}, where {_LEAST_LIKENESS} is needed"
             if fit.likeness < _LEAST_LIKENESS

@@ -117,7 +117,11 @@ def make_mri_forward(
             forward = cached_forward(cache_folder(), info, settings, compute)
         else:
             forward = compute()
-        notes = {NOTED: head, SKULL: skull_conductivity, PLACED: (placement.basis, placement.doubts)}
+        notes = {
+            NOTED: head,
+            SKULL: skull_conductivity,
+            PLACED: (placement.basis, placement.doubts),
+        }
         forward["src"].info.update(notes)
         return forward
 
@@ -149,7 +153,9 @@ def _read_transform(trans: Any) -> np.ndarray:
     frames = {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}
     if not isinstance(trans, mne.Transform) or {trans["from"], trans["to"]} != frames:
         raise TypeError(f"trans must be a transform between the head and the MRI; got {trans!r}.")
-    matrix = trans["trans"] if trans["to"] == FIFF.FIFFV_COORD_MRI else np.linalg.inv(trans["trans"])
+    matrix = (
+        trans["trans"] if trans["to"] == FIFF.FIFFV_COORD_MRI else np.linalg.inv(trans["trans"])
+    )
     if not np.allclose(matrix[:3, :3] @ matrix[:3, :3].T, np.eye(3), atol=1e-2):
         raise ValueError("trans scales the head, but a person's own scan has the right size.")
     return matrix

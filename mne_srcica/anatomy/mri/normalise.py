@@ -94,7 +94,9 @@ def _search(scan: Volume, angles: tuple, sizes: tuple[float, ...]) -> list[np.nd
     scan, (image, distances) = scan.thinned(3), template()
     image, reach = image.smoothed(4.0), int(100 / scan.step)
     offsets = scan.step * (np.moveaxis(np.indices((2 * reach + 1,) * 3), 0, -1) - reach)
-    shape = [fft.next_fast_len(n + reach, real=True) for n in np.maximum(scan.data.shape, reach + 1)]
+    shape = [
+        fft.next_fast_len(n + reach, real=True) for n in np.maximum(scan.data.shape, reach + 1)
+    ]
     plain, squared = fft.rfftn(scan.data, shape), fft.rfftn(scan.data**2, shape)
     centres = tuple(slice(n) for n in scan.data.shape)
 
@@ -187,7 +189,9 @@ class _Level:
 
     def fit_cosines(self, warp: Warp, n_iterations: int) -> Warp:
         """Lower the robust misfit plus the prior, over coefficients whose prior is white."""
-        axes = [low + self.step * np.arange(n) for low, n in zip(LOW, self.inside.shape, strict=True)]
+        axes = [
+            low + self.step * np.arange(n) for low, n in zip(LOW, self.inside.shape, strict=True)
+        ]
         bases, prior = cosines(axes, _N_COSINES), _prior_sd()
         placed = warp.from_mni(self.points)
         weights = self.known.at(placed, 0)

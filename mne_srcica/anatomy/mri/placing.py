@@ -47,7 +47,9 @@ def place_head(info: mne.Info, head: MriHead, marked: np.ndarray | None = None) 
         to_mri = _fit(head, rough, marks, LANDMARK_SD if marked is None else _MARKED_SD)
         shaped = len(_above_face(head, to_mri, rough.points)) >= FEWEST_POINTS
         placement = replace(rough, head_to_mri=to_mri, basis="mri" if shaped else "mri, landmarks")
-        placement = replace(placement, doubts=rough.doubts + check_placement(head, placement, marks))
+        placement = replace(
+            placement, doubts=rough.doubts + check_placement(head, placement, marks)
+        )
     return with_ruled_sites(placement, rough, head, marks)
 
 

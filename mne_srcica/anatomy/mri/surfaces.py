@@ -122,7 +122,9 @@ def _bone_edges(profiles: np.ndarray, scalp: np.ndarray) -> np.ndarray:
     return np.where(dark, _DEPTHS, _DEPTHS[0]).max(axis=1)
 
 
-def _smooth(values: np.ndarray, known: np.ndarray, stiffness: float) -> tuple[np.ndarray, np.ndarray]:
+def _smooth(
+    values: np.ndarray, known: np.ndarray, stiffness: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return a smooth, robust fit to the ``known`` values on the mesh, and which agree with it."""
     corners = triangles()
     ends = (corners.ravel(), np.roll(corners, 1, axis=1).ravel())
