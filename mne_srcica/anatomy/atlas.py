@@ -49,12 +49,11 @@ class VolumeAtlas:
     ) -> np.ndarray:
         """Return the nearest label within ``max_distance`` (mm) of head-frame positions, or 0."""
         if self.space == "mri":
-            to_space = METRES_TO_MM @ head.head_to_mri
+            placed = apply_trans(METRES_TO_MM @ head.head_to_mri, positions)
         else:
-            to_space = (
-                MNI305_TO_MNI152 if self.space == "mni152" else np.eye(4)
-            ) @ head.head_to_mni
-        voxels = np.round(apply_trans(self.to_voxels @ to_space, positions)).astype(int)
+            to_space = MNI305_TO_MNI152 if self.space == "mni152" else np.eye(4)
+            placed = apply_trans(to_space, head.to_mni(positions))
+        voxels = np.round(apply_trans(self.to_voxels, placed)).astype(int)
         offsets = self._offsets(max_distance)
         values = np.zeros(len(positions), dtype=int)
         # Most positions lie on a label or next to one, so the first steps are few.
@@ -224,10 +223,10 @@ def _label_points(head: Head | Points, label: Any, max_distance: float) -> np.nd
     """Return the surface points with the label's vertices, and the volume points near them."""
     if isinstance(label, mne.BiHemiLabel):
         return np.union1d(*(_label_points(head, x, max_distance) for x in (label.lh, label.rh)))
-    if None not in (label.subject, head.subject) and label.subject != head.subject:
+    if None not in (label.subject, head.subject) and label.subject != head.cortex_subject:
         raise ValueError(
             f"The label {label.name!r} belongs to {label.subject!r}, but the forward to "
-            f"{head.subject!r}. Morph the labels with mne.morph_labels."
+            f"{head.cortex_subject!r}. Morph the labels with mne.morph_labels."
         )
     sides = head.hemispheres
     inside = (sides == label.hemi[0].upper()) & np.isin(head.vertices, label.vertices)
@@ -237,6 +236,6 @@ def _label_points(head: Head | Points, label: Any, max_distance: float) -> np.nd
                 f"The label {label.name!r} has no positions, which a volume source space needs. "
                 "Read it with mne.read_labels_from_annot, or use a surface forward."
             )
-        in_mri = apply_trans(head.head_to_mri, head.positions)
+        in_mri = head.to_cortex_subject(head.positions)
         inside = KDTree(label.pos).query(in_mri)[0] <= max_distance / 1000
     return np.flatnonzero(inside)

@@ -50,6 +50,11 @@ class Placement:
     landmarks: np.ndarray | None = None
     modelled: tuple[str, ...] = ()
 
+    @property
+    def is_nominal(self) -> bool:
+        """Whether a model cap is all that is known of the head."""
+        return bool(self.modelled) and self.landmarks is None and not len(self.points)
+
 
 def place_template(info: mne.Info) -> Placement:
     """Fit the template to what ``info`` says of the head.

@@ -1,7 +1,7 @@
 """The cortex on which sources are sought: the template's, or that of a surface forward."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -171,6 +171,22 @@ def _deep_positions() -> np.ndarray:
     values = [value for value, name in atlas.names.items() if lobe_of(name) in OFF_CORTEX]
     voxels = np.argwhere(np.isin(atlas.labels[::_DEEP_STEP, ::_DEEP_STEP, ::_DEEP_STEP], values))
     return apply_trans(np.linalg.inv(atlas.to_voxels @ MNI305_TO_MNI152), _DEEP_STEP * voxels)
+
+
+def carried_cortex(head: Head) -> TemplateCortex | None:
+    """Return the template's cortex in the MRI frame of ``head``, if that has the template's."""
+    if head.mri is None:
+        return template_cortex() if head.is_template else None
+    cortex, warp = template_cortex(), head.mri.warp
+    normals = warp.carry_normals(cortex.positions, cortex.normals)
+    lengths = np.linalg.norm(cortex.normals, axis=1)  # less than one where the cortex curves
+    return replace(
+        cortex,
+        positions=warp.from_mni(cortex.positions),
+        normals=lengths[:, None] * unit_rows(normals),
+        areas=cortex.areas * np.linalg.norm(normals, axis=1) / lengths,
+        deep=warp.from_mni(cortex.deep),
+    )
 
 
 def own_cortex(head: Head) -> Cortex | None:

@@ -21,8 +21,7 @@ def eye_fields(info: mne.Info, head: Head) -> np.ndarray:
     The conductor is unbounded for EEG and a sphere for MEG. That is rough, but blinks fit it
     better than they fit any dipole in the brain.
     """
-    known = head.mri_to_mni is not None
-    places = apply_trans(np.linalg.inv(head.head_to_mni), _IN_MNI) if known else _IN_HEAD
+    places = head.from_mni(_IN_MNI) if head.knows_mni else _IN_HEAD
     eyes, centre = places[:2], places[2]
     return _fields(
         info, eyes, lambda sensors, normals: _in_sphere(eyes - centre, sensors - centre, normals)

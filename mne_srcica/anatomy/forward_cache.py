@@ -1,4 +1,4 @@
-"""The template's forwards for the caps that were used last, kept on disk."""
+"""The forwards for the caps and heads that were used last, kept on disk."""
 
 import hashlib
 from collections.abc import Callable
@@ -26,7 +26,7 @@ def cached_forward(
         return _read(path, info)
     forward = compute()
     with suppress(OSError):  # a cache that is shared may be read-only
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(path) as draft:
             mne.write_forward_solution(draft, forward, verbose="error")
         # The file is in single precision; the first result should equal the later ones.

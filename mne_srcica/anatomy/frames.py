@@ -1,5 +1,6 @@
 """Coordinate frames: head and MRI in metres, MNI305 and MNI152 in millimetres."""
 
+import re
 from pathlib import Path
 
 import mne
@@ -18,6 +19,16 @@ MNI305_TO_MNI152 = np.array(
     ]
 )
 METRES_TO_MM = np.diag([1000.0, 1000.0, 1000.0, 1.0])
+
+
+def mri_subject(digest: str) -> str:
+    """Return the subject's name for a head from a scan."""
+    return f"mri-{digest[:16]}"
+
+
+def is_mri_subject(subject: str | None) -> bool:
+    """Tell whether a subject's name is that of a head from a scan."""
+    return bool(re.fullmatch("mri-[0-9a-f]{16}", subject or ""))
 
 
 def read_mri_to_mni(subject: str | None, subjects_dir: str | Path | None) -> np.ndarray | None:

@@ -13,6 +13,8 @@ from scipy.spatial import KDTree
 from ..core.checks import check_option
 from ..core.memory import require_memory
 from .frames import METRES_TO_MM, TEMPLATE_SUBJECT, read_mri_to_mni
+from .mri.building import head_of
+from .mri.person import MriHead
 
 AnyEstimate: TypeAlias = (
     mne.SourceEstimate
@@ -41,11 +43,17 @@ class _InMNI:
     head_to_mri: np.ndarray
     mri_to_mni: np.ndarray | None
     subject: str | None
+    mri: MriHead | None
 
     @property
     def is_template(self) -> bool:
         """Whether this is the template's anatomy, and not the person's own."""
         return self.subject == TEMPLATE_SUBJECT
+
+    @property
+    def cortex_subject(self) -> str | None:
+        """Whose vertex numbers the cortex has. A head from a scan has the template's."""
+        return self.subject if self.mri is None else TEMPLATE_SUBJECT
 
     @property
     def knows_mni(self) -> bool:
@@ -54,7 +62,21 @@ class _InMNI:
 
     def to_mni(self, positions: np.ndarray) -> np.ndarray:
         """Return head-frame positions (m) in MNI305 (mm); an error if that is unknown."""
-        return apply_trans(self.head_to_mni, positions)
+        if self.mri is None:
+            return apply_trans(self.head_to_mni, positions)
+        return self.mri.to_mni(apply_trans(self.head_to_mri, positions))
+
+    def from_mni(self, mni: np.ndarray) -> np.ndarray:
+        """Return MNI305 coordinates (mm) in the head frame (m); an error if that is unknown."""
+        if self.mri is None:
+            return apply_trans(np.linalg.inv(self.head_to_mni), mni)
+        return apply_trans(np.linalg.inv(self.head_to_mri), self.mri.from_mni(mni))
+
+    def to_cortex_subject(self, positions: np.ndarray) -> np.ndarray:
+        """Return head-frame positions in the MRI frame of ``cortex_subject`` (m)."""
+        if self.mri is None:
+            return apply_trans(self.head_to_mri, positions)
+        return self.to_mni(positions) / 1000
 
     def as_shown(self, positions: np.ndarray) -> np.ndarray:
         """Return positions in mm as figures show them: in MNI space, or else in the head frame."""
@@ -62,7 +84,10 @@ class _InMNI:
 
     @property
     def head_to_mni(self) -> np.ndarray:
-        """The affine from the head frame (m) to MNI305 (mm); an error if it is unknown."""
+        """The affine from the head frame (m) to MNI305 (mm); an error if it is unknown.
+
+        It leaves out a scan's warp, so it is for directions. Positions go through ``to_mni``.
+        """
         if self.mri_to_mni is None:
             raise ValueError(f"{NO_MNI}.")
         return self.mri_to_mni @ self.head_to_mri
@@ -78,6 +103,7 @@ class Points(_InMNI):
     head_to_mri: np.ndarray
     mri_to_mni: np.ndarray | None
     subject: str | None
+    mri: MriHead | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +121,9 @@ class Head(_InMNI):
     mri_to_mni : array, shape (4, 4) | None
         To MNI305 (mm), if known.
     subject : str | None
-        The FreeSurfer subject.
+        The FreeSurfer subject, or the name of a head from a scan.
+    mri : MriHead | None
+        That head, whose warp then gives the MNI coordinates.
     """
 
     src: mne.SourceSpaces
@@ -103,6 +131,7 @@ class Head(_InMNI):
     head_to_mri: np.ndarray
     mri_to_mni: np.ndarray | None
     subject: str | None
+    mri: MriHead | None = None
 
     @classmethod
     def from_forward(
@@ -111,13 +140,15 @@ class Head(_InMNI):
         """Describe ``forward``. The large arrays of its source space are shared, not copied."""
         src = mne.SourceSpaces([dict(part) for part in forward["src"]], forward["src"].info)
         to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
-        head = cls(
-            src, forward["source_rr"].astype(float), to_mri, None, src[0].get("subject_his_id")
-        )
+        positions, mri = forward["source_rr"].astype(float), head_of(forward)
+        to_mni = None if mri is None else mri.mri_to_mni
+        head = cls(src, positions, to_mri, to_mni, src[0].get("subject_his_id"), mri)
         return head.registered(subject, subjects_dir)
 
     def registered(self, subject: str | None, subjects_dir: str | Path | None) -> "Head":
         """Return this head with its MNI transform, if that is known or can be read."""
+        if self.mri is not None:  # in a group, the arguments may be meant for other people
+            return self
         if None not in (subject, self.subject) and subject != self.subject:
             raise ValueError(
                 f"subject is {subject!r}, but the forward was made for {self.subject!r}. Leave "
@@ -141,8 +172,9 @@ class Head(_InMNI):
 
     def mirrored(self) -> np.ndarray:
         """Return the points reflected in the midline: MNI's if known, else the head frame's."""
-        frame = np.eye(4) if self.mri_to_mni is None else self.head_to_mni
-        return apply_trans(np.linalg.inv(frame) @ np.diag([-1, 1, 1, 1]) @ frame, self.positions)
+        if self.knows_mni:
+            return self.from_mni(self.to_mni(self.positions) * [-1, 1, 1])
+        return self.positions * [-1, 1, 1]
 
     def make_stc(self, data: np.ndarray, tmin: float = 0.0, tstep: float = 1.0) -> AnyEstimate:
         """Wrap (points, columns) or (points, 3, columns) in the source space's own class."""

@@ -7,7 +7,6 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from ..core.uncertainty import Blur
@@ -77,15 +76,14 @@ class Posterior:
         off_cortex = np.full(len(self.positions) - self.n_cortical, -1)
         numbers = np.concatenate([*self.vertices, off_cortex])
         sides = np.array(["", "R", "L"])[self._sides_of_places]
-        return Points(
-            self.positions, sides, numbers, head.head_to_mri, head.mri_to_mni, head.subject
-        )
+        frames = head.head_to_mri, head.mri_to_mni
+        return Points(self.positions, sides, numbers, *frames, head.subject, head.mri)
 
     def make_stc(self, head: Head) -> mne.SourceEstimate:
         """Return the probabilities on the cortex."""
         data = self.probabilities[: self.n_cortical].astype(float)
         vertices = [numbers.copy() for numbers in self.vertices]
-        return mne.SourceEstimate(data / data.sum(axis=0), vertices, 0.0, 1.0, head.subject)
+        return mne.SourceEstimate(data / data.sum(axis=0), vertices, 0.0, 1.0, head.cortex_subject)
 
     def regions(
         self,
@@ -102,9 +100,9 @@ class Posterior:
 
     def _is_template(self, head: Head) -> bool:
         known = _template_places().positions
-        if head.mri_to_mni is None or self.positions.shape != known.shape:
+        if not head.knows_mni or self.positions.shape != known.shape:
             return False
-        return np.allclose(apply_trans(head.head_to_mni, self.positions), known, atol=0.1)
+        return np.allclose(head.to_mni(self.positions), known, atol=0.1)
 
     def by_region(self, regions: Regions, sides: np.ndarray | None = None) -> pd.DataFrame:
         """Return components by regions; for a pair, on ``sides``, or else on its stronger one."""
@@ -117,7 +115,7 @@ class Posterior:
     def on_template(self, head: Head) -> np.ndarray:
         """Return the probabilities (5124, components) on the template's cortex, through MNI."""
         cortex, count = template_cortex(), self.n_cortical or len(self.positions)
-        mni = apply_trans(head.head_to_mni, self.positions[:count])
+        mni = head.to_mni(self.positions[:count])
         if mni.shape == cortex.positions.shape and np.allclose(mni, cortex.positions, atol=0.1):
             return self.probabilities[:count]
         grey = np.flatnonzero(cortex.areas)

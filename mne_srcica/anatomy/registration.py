@@ -7,11 +7,12 @@ import numpy as np
 
 from .coregistration import place_template
 from .electrodes import lacking_positions, sensor_positions
-from .frames import TEMPLATE_SUBJECT
+from .frames import TEMPLATE_SUBJECT, is_mri_subject
 from .layouts import is_sphere, match_layout
+from .orientation import FEWEST_POINTS
 
-# What the template's forward notes in the ``info`` of its source space.
-UNPLACED, SKULL = "unplaced_template", "skull_conductivity"
+# What our forwards note in the ``info`` of their source space.
+UNPLACED, SKULL, DOUBTS = "unplaced_template", "skull_conductivity", "doubts"
 
 # For each basis, its description and the error of a position (SD in mm along x, y and z) that
 # is common to a recording's sources, and that no pattern can show. Height is the least
@@ -22,6 +23,15 @@ _BASES = {
     "shape": ("the template, scaled to digitised points with no landmarks", (6.0, 8.0, 10.5)),
     "landmarks": ("the template, scaled to the nasion and the ears", (6.5, 9.0, 11.0)),
     "none": ("the template, at a guessed place among the sensors", (12.0, 15.0, 15.0)),
+    "mri": ("the person's own head from an MRI, fitted to the digitised points", (3.0, 3.0, 3.0)),
+    "mri, names": (
+        "the person's own head from an MRI, with the electrodes placed by the 10-20 rule",
+        (4.5, 5.5, 5.5),
+    ),
+    "mri, landmarks": (
+        "the person's own head from an MRI, fitted to the nasion and the ears",
+        (4.0, 5.5, 6.0),
+    ),
     "own": ("the subject's own head", (2.5, 2.5, 2.5)),
     "own, names": ("the subject's own head, with electrodes that were not digitised", (4, 5, 5)),
     "other": ("the given forward, which names no subject", (4.0, 4.0, 4.0)),
@@ -36,8 +46,9 @@ class Registration:
     ----------
     basis : str
         What it rests on. For the template: ``"names"``, ``"digitised"``, ``"shape"``,
-        ``"landmarks"`` or ``"none"``. For another forward: ``"own"``, ``"own, names"`` or
-        ``"other"``. :ref:`registration` explains them.
+        ``"landmarks"`` or ``"none"``. For a head from a scan: ``"mri"``, ``"mri, names"`` or
+        ``"mri, landmarks"``. For another forward: ``"own"``, ``"own, names"`` or ``"other"``.
+        :ref:`registration` explains them.
     error : array, shape (3,)
         The standard deviation (mm) along x, y and z that this adds to every position.
     scales : array, shape (3,)
@@ -47,7 +58,7 @@ class Registration:
     doubts : tuple of str
         The warnings about the sensors' positions.
     skull_conductivity : float | None
-        That of the template (S/m), for EEG. Other forwards, and their files, do not record it.
+        That of the package's own forwards (S/m), for EEG. Others, and files, do not record it.
     """
 
     basis: str
@@ -78,7 +89,11 @@ def describe_registration(info: mne.Info, names: list[str], forward: mne.Forward
     doubts: tuple[str, ...] = ()
     used = mne.pick_types(info, meg=not is_eeg.all(), eeg=bool(is_eeg.any()), exclude=())
     on_template = subject == TEMPLATE_SUBJECT or forward["src"].info.get(UNPLACED)
-    if on_template and not set(names) & set(lacking_positions(info, used)):
+    is_placed = not set(names) & set(lacking_positions(info, used))
+    if is_mri_subject(subject):
+        doubts = tuple(forward["src"].info.get(DOUBTS, ()))
+        basis = _on_scan(mne.pick_info(info, used, verbose="error")) if is_placed else "mri, names"
+    elif on_template and is_placed:
         placement = place_template(mne.pick_info(info, used, verbose="error"))
         basis, doubts = placement.basis, placement.doubts
         if basis == "none" and subject is not None:  # the user gave the transform
@@ -93,6 +108,14 @@ def describe_registration(info: mne.Info, names: list[str], forward: mne.Forward
     sensors = dict(zip(names, points.tolist(), strict=True))
     skull = forward["src"].info.get(SKULL) if is_eeg.any() else None
     return Registration(basis, np.array(_BASES[basis][1], float), scales, sensors, doubts, skull)
+
+
+def _on_scan(info: mne.Info) -> str:
+    """Return the basis of a head from a scan, by what was measured of it in ``info``."""
+    placement = place_template(info)
+    if placement.is_nominal:
+        return "mri, names"
+    return "mri" if len(placement.points) >= FEWEST_POINTS else "mri, landmarks"
 
 
 def _is_ideal(names: list[str], points: np.ndarray) -> bool:

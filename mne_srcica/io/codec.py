@@ -3,6 +3,7 @@
 h5io is not used, since it imports and calls whatever class a file names.
 """
 
+import dataclasses
 import tempfile
 from collections.abc import Callable, Collection
 from datetime import date, datetime
@@ -19,6 +20,8 @@ from mne.preprocessing import ICA, read_ica
 from scipy import sparse
 
 from ..anatomy.head import Head
+from ..anatomy.mri.person import MriHead
+from ..anatomy.mri.warp import Warp
 from ..anatomy.posterior import Posterior
 from ..anatomy.registration import Registration
 from .fields import own_class, put_together, take_apart
@@ -128,7 +131,9 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "Label": (mne.Label, _label_parts, lambda x: mne.Label(**x)),
     "BiHemiLabel": (mne.BiHemiLabel, lambda x: [x.lh, x.rh, x.name], lambda x: mne.BiHemiLabel(*x)),
     "ICA": (ICA, _ica_to_bytes, _ica_from_bytes),
-    "Head": _record(Head, "src", "positions", "head_to_mri", "mri_to_mni", "subject"),
+    "Head": _record(Head, "src", "positions", "head_to_mri", "mri_to_mni", "subject", "mri"),
+    "MriHead": _record(MriHead, *(field.name for field in dataclasses.fields(MriHead))),
+    "Warp": _record(Warp, "affine", "coefficients"),
     "Posterior": _record(Posterior, "positions", "vertices", "probabilities", "deep", "sides"),
     "Registration": _record(
         Registration, "basis", "error", "scales", "sensors", "doubts", "skull_conductivity"

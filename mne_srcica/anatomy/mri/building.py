@@ -1,6 +1,5 @@
 """From a scan to a head, which is checked and then kept in the cache."""
 
-import re
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -9,12 +8,14 @@ from typing import Any
 import mne
 import numpy as np
 from filelock import FileLock
+from mne.transforms import apply_trans
 from mne.utils import logger
 from scipy.spatial import KDTree
 
 from ..._atomic import atomic_path
 from ..._logging import Verbose, log_level
 from ...core.lead_field import unit_rows
+from ..frames import is_mri_subject, mri_subject
 from ..scalp import LANDMARKS
 from ..template_files import cache_folder
 from .normalise import CENTRE, Fit, fit_warp, template
@@ -25,7 +26,6 @@ from .warp import Warp
 
 NOTED = "mri_head"  # the key under which a forward's ``src.info`` holds its head
 _FOLDER = "heads-1"  # a change to how heads are computed takes a new number
-_SUBJECT = re.compile("mri-[0-9a-f]{16}")
 _LEAST_LIKENESS = 0.55  # real heads reach 0.7 to 0.85, and a wrong place stays below 0.5
 _LEAST_BRAIN, _LEAST_IN_VIEW, _LEAST_SEEN = 0.95, 0.7, 0.6  # shares of the brain and the scalp
 _SIZES = (0.55, 1.2)  # of a brain along its axes, over the template's, which is large
@@ -58,7 +58,7 @@ def make_mri_head(t1: Any, *, verbose: Verbose = None) -> MriHead:
         If the image is no such scan, or the template could not be registered to it.
     """
     scan = read_scan(t1)
-    subject = f"mri-{scan.digest()}"
+    subject = mri_subject(scan.digest())
     with log_level(verbose):
         if (head := _cached(subject)) is not None:
             return head
@@ -72,20 +72,22 @@ def make_mri_head(t1: Any, *, verbose: Verbose = None) -> MriHead:
         return head or _build(scan, subject)
 
 
-def is_mri_subject(subject: str | None) -> bool:
-    """Tell whether a source space's subject is a head from a scan."""
-    return bool(_SUBJECT.fullmatch(subject or ""))
-
-
 def head_of(forward: mne.Forward) -> MriHead | None:
-    """Return the head that a forward was computed in, if it is from a scan and can be had.
+    """Return the head that a forward was computed in, or None if that is from no scan.
 
     A FIF file keeps only the head's name, by which the cache is then asked.
     """
     subject = forward["src"][0].get("subject_his_id")
     if not is_mri_subject(subject):
         return None
-    return forward["src"].info.get(NOTED) or _cached(subject)
+    head = forward["src"].info.get(NOTED) or _cached(subject)
+    if head is None:
+        raise ValueError(
+            "This forward is from make_mri_forward, but a FIF file cannot hold the scan's warp to "
+            f"MNI space, and the cache ({cache_folder()}) does not have it. Call "
+            "mne_srcica.make_mri_head(t1) once with the same scan, or compute the forward again."
+        )
+    return head
 
 
 def _path(subject: str) -> Path:
@@ -172,7 +174,7 @@ def _without_face(volume: Volume, warp: Warp, layers: Layers) -> Volume:
     points = Volume(np.zeros(shape), low, volume.step).points().reshape(-1, 3)
     centre = warp.from_mni(CENTRE)
     rays = KDTree(unit_rows(layers.scalp - centre)).query(unit_rows(points - centre))[1]
-    mni = mne.transforms.apply_trans(np.linalg.inv(warp.affine), points)
+    mni = apply_trans(np.linalg.inv(warp.affine), points)
     scalp, skull = (np.linalg.norm(x - centre, axis=1) for x in (layers.scalp, layers.outer_skull))
     reach = np.where(above_face(mni), scalp[rays] + _AIR, skull[rays])
     values = np.nan_to_num(volume.at(points)) * (np.linalg.norm(points - centre, axis=1) < reach)

@@ -1,5 +1,6 @@
 """A forward model in a person's own head."""
 
+import hashlib
 import tempfile
 from collections.abc import Mapping
 from functools import lru_cache
@@ -10,14 +11,12 @@ import mne
 import nibabel as nib
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import apply_trans
 from mne.utils import logger
 
 from ..._logging import Verbose, log_level, warn
 from ...core.lead_field import unit_rows
 from ..forward_cache import cached_forward
-from ..registration import PLACED, SKULL
-from ..scalp import LANDMARKS
+from ..registration import DOUBTS, SKULL
 from ..template import (
     check_head_position,
     check_request,
@@ -33,13 +32,12 @@ from ..template_files import (
     get_template_subjects_dir,
 )
 from .building import NOTED, make_mri_head
+from .landmarks import read_landmarks
 from .person import MriHead
-from .placing import place_by_transform, place_head
+from .placing import place_head
 from .scan import VOXEL
 from .surfaces import triangles
 
-_LANDMARK_NAMES = (("lpa",), ("nasion", "nas"), ("rpa",))
-_LANDMARK_REACH = 0.04  # m from where the template has them
 _GRID_MARGIN, _SURFACE_MARGIN = 4.0, 1.0  # mm from the skull, next to which the BEM is inexact
 
 
@@ -74,7 +72,8 @@ def make_mri_forward(
         As in :func:`make_template_forward`.
     landmarks : dict | None
         ``"lpa"``, ``"nasion"`` and ``"rpa"``, in the millimetres that a viewer shows for the scan
-        (scanner RAS). By default they are estimated. They matter most for MEG with no head shape.
+        (scanner RAS). By default they are those in the scan's BIDS sidecar, or else estimated.
+        They matter most for MEG with no head shape.
     trans : mne.Transform | path-like | None
         A head-to-MRI transform of your own, in place of the fit. :class:`MriHead` says what the
         MRI frame is.
@@ -97,12 +96,10 @@ def make_mri_forward(
     with log_level(verbose):
         info = locatable(info)
         head = t1 if isinstance(t1, MriHead) else make_mri_head(t1)
-        marked = None if landmarks is None else _read_landmarks(landmarks, head)
-        if trans is None:
-            placement = place_head(info, head, marked)
-        else:
+        if trans is not None:
             check_head_position(info)
-            placement = place_by_transform(info, head, _read_transform(trans), marked)
+        to_mri = None if trans is None else _read_transform(trans)
+        placement = place_head(info, head, read_landmarks(landmarks, t1, head), to_mri)
         for doubt in placement.doubts:
             warn(doubt)
         info, types = with_electrodes(info, placement.electrodes), set(info.get_channel_types())
@@ -112,40 +109,16 @@ def make_mri_forward(
             return _fields(info, placement.head_to_mri, head, step, skull_conductivity)
 
         if types == {"eeg"}:
-            to_mri = placement.head_to_mri.round(9).tolist()
-            settings = [head.subject, head.likeness, step, skull_conductivity, to_mri]
+            shapes = hashlib.sha256(head.scalp.tobytes() + head.outer_skull.tobytes()).hexdigest()
+            place = placement.head_to_mri.round(9).tolist()
+            settings = [head.subject, shapes, step, skull_conductivity, place]
             forward = cached_forward(cache_folder(), info, settings, compute)
         else:
             forward = compute()
-        notes = {
-            NOTED: head,
-            SKULL: skull_conductivity,
-            PLACED: (placement.basis, placement.doubts),
-        }
-        forward["src"].info.update(notes)
-        return forward
-
-
-def _read_landmarks(landmarks: Any, head: MriHead) -> np.ndarray:
-    """Return the left ear, the nasion and the right ear in the MRI frame (m)."""
-    try:
-        given = {name.lower(): point for name, point in landmarks.items()}
-        found = [next(given[x] for x in names if x in given) for names in _LANDMARK_NAMES]
-        points = np.array(found, dtype=float).reshape(3, 3)
-    except (AttributeError, StopIteration, TypeError, ValueError):
-        raise ValueError(
-            "landmarks must be a dict that gives 'lpa', 'nasion' and 'rpa' three coordinates each; "
-            f"got {landmarks!r}."
-        ) from None
-    points = apply_trans(np.linalg.inv(head.mri_to_scanner), points) / 1000
-    gaps = np.linalg.norm(points - head.from_mni(1000 * LANDMARKS), axis=1)
-    if not (gaps < _LANDMARK_REACH).all():
-        raise ValueError(
-            f"The landmarks lie up to {1000 * gaps.max():.0f} mm from the scan's left ear, nasion "
-            "and right ear. Give them in the scanner's millimetres, not in voxels or metres, and "
-            "check left and right; or leave them out."
+        forward["src"].info.update(
+            {NOTED: head, SKULL: skull_conductivity, DOUBTS: placement.doubts}
         )
-    return points
+        return forward
 
 
 def _read_transform(trans: Any) -> np.ndarray:

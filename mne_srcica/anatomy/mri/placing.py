@@ -27,53 +27,32 @@ _SCALP_GAPS, _LANDMARK_GAPS = (0.005, 0.009), (0.015, 0.03)
 _HOLDERS = 0.004  # of a stand-off, so much is no sign of another head
 
 
-def place_head(info: mne.Info, head: MriHead, marked: np.ndarray | None = None) -> Placement:
-    """Fit ``head`` to what ``info`` says of it, by a turn and a shift.
+def place_head(
+    info: mne.Info, head: MriHead, marked: np.ndarray | None, to_mri: np.ndarray | None
+) -> Placement:
+    """Fit ``head`` to what ``info`` says of it by a turn and a shift, unless ``to_mri`` is given.
 
     ``marked`` are the left ear, the nasion and the right ear in the MRI frame (m), if they are
     known. The electrodes of a model cap are put on the scalp by the 10-20 rule.
     """
-    rough = place_template(info)
-    if rough.basis == "none":
+    rough, marks = place_template(info), head.landmarks if marked is None else marked
+    doubts = rough.doubts if to_mri is None else ()
+    if to_mri is None and rough.basis == "none":
         raise ValueError(
             "The MEG recording has no digitised points or no head position, so the scan cannot be "
-            "placed among its sensors. Copy both from a recording of the same session, or pass trans."
+            "placed among its sensors. Copy both from a recording of that session, or pass trans."
         )
-    marks = head.landmarks if marked is None else marked
-    if rough.landmarks is None and not len(rough.points) and rough.modelled:
+    if to_mri is None and rough.is_nominal:
         to_mri = np.linalg.inv(get_ras_to_neuromag_trans(marks[1], marks[0], marks[2]))
-        placement = replace(rough, head_to_mri=to_mri, basis="mri, names")
-    else:
+    elif to_mri is None:
         to_mri = _fit(head, rough, marks, LANDMARK_SD if marked is None else _MARKED_SD)
-        shaped = len(_above_face(head, to_mri, rough.points)) >= FEWEST_POINTS
-        placement = replace(rough, head_to_mri=to_mri, basis="mri" if shaped else "mri, landmarks")
-        placement = replace(
-            placement, doubts=rough.doubts + check_placement(head, placement, marks)
-        )
-    return with_ruled_sites(placement, rough, head, marks)
-
-
-def place_by_transform(
-    info: mne.Info, head: MriHead, head_to_mri: np.ndarray, marked: np.ndarray | None
-) -> Placement:
-    """Check a user's own transform. Measured sensors stay as they are."""
-    rough, marks = place_template(info), head.landmarks if marked is None else marked
-    basis = "mri, names" if rough.basis == "names" else "mri"
-    placement = replace(rough, head_to_mri=head_to_mri, basis=basis)
-    placement = replace(placement, doubts=check_placement(head, placement, marks))
-    return with_ruled_sites(placement, rough, head, marks)
-
-
-def with_ruled_sites(
-    placement: Placement, rough: Placement, head: MriHead, marks: np.ndarray
-) -> Placement:
-    """Move the electrodes of a model cap from the template's scalp to the person's."""
-    if not rough.modelled:
-        return placement
-    sites = apply_trans(rough.head_to_mri, [rough.electrodes[name] for name in rough.modelled])
-    points = apply_trans(np.linalg.inv(placement.head_to_mri), carry_sites(head, marks, sites))
-    ruled = dict(zip(rough.modelled, points, strict=True))
-    return replace(placement, electrodes=rough.electrodes | ruled)
+    electrodes = dict(rough.electrodes)
+    if rough.modelled:
+        sites = apply_trans(rough.head_to_mri, [electrodes[name] for name in rough.modelled])
+        points = apply_trans(np.linalg.inv(to_mri), carry_sites(head, marks, sites))
+        electrodes.update(zip(rough.modelled, points, strict=True))
+    placement = replace(rough, head_to_mri=to_mri, electrodes=electrodes)
+    return replace(placement, doubts=doubts + _check(head, placement, marks))
 
 
 def _above_face(head: MriHead, to_mri: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -109,7 +88,7 @@ def _fit(head: MriHead, rough: Placement, marks: np.ndarray, sd: np.ndarray | fl
     return rigid(least_squares(residuals, np.zeros(7), ftol=1e-6, max_nfev=50).x)
 
 
-def check_placement(head: MriHead, placement: Placement, marks: np.ndarray) -> tuple[str, ...]:
+def _check(head: MriHead, placement: Placement, marks: np.ndarray) -> tuple[str, ...]:
     """Refuse sensors that do not fit this head, and return a doubt if they fit it badly."""
     to_mri = placement.head_to_mri
     points = _above_face(head, to_mri, placement.points)

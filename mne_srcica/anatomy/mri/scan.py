@@ -82,7 +82,7 @@ class Scan:
         frames = np.round([self.to_mri, self.mri_to_scanner], 3) + 0.0
         digest = hashlib.sha256(repr((self.data.shape, frames.tolist())).encode())
         digest.update(np.ascontiguousarray(self.data))
-        return digest.hexdigest()[:16]
+        return digest.hexdigest()
 
     def resampled(self) -> Volume:
         """Return the scan in the MRI frame, with about 1 for bright tissue and NaN beyond it."""

@@ -7,8 +7,8 @@ import pandas as pd
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from ...anatomy.cortex import Cortex, own_cortex, template_cortex
-from ...anatomy.frames import METRES_TO_MM
+from ...anatomy.cortex import Cortex, carried_cortex, own_cortex
+from ...anatomy.frames import METRES_TO_MM, TEMPLATE_SUBJECT
 from ...anatomy.posterior import Posterior
 from ...anatomy.registration import Registration
 from ...core import dipoles
@@ -85,12 +85,11 @@ def radii_around(table: pd.DataFrame, posterior: Posterior, problem: Problem) ->
 
 
 def _space(problem: Problem) -> _Space:
-    """Find the cortex: the forward's own, or the template's within a grid on the template."""
+    """Find the cortex: the forward's own, or the template's within a grid that has it."""
     head, field = problem.head, problem.lead_field
     to_mm = METRES_TO_MM @ head.head_to_mri
     on_grid = field.in_volume.all() and 0 < field.spacing < _COARSEST_GRID
-    if head.is_template and on_grid:
-        cortex = template_cortex()
+    if on_grid and (cortex := carried_cortex(head)) is not None:
         in_mri = np.vstack([cortex.positions, cortex.deep])
         inner = field.at(apply_trans(np.linalg.inv(to_mm), in_mri))
         if inner.gain[: len(cortex.areas)].any(axis=(1, 2)).mean() > _LEAST_COVERED:
@@ -115,7 +114,7 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     patches, count = cortex.patches, len(gain)
     normals = cortex.normals @ np.linalg.inv(head.head_to_mri[:3, :3]).T
     normals = np.einsum("pox,px->po", space.field.axes[:count], normals)
-    looseness = _LOOSE_ON_TEMPLATE if head.is_template else _LOOSE_ON_OWN
+    looseness = _LOOSE_ON_TEMPLATE if head.cortex_subject == TEMPLATE_SUBJECT else _LOOSE_ON_OWN
     fields, prior = patch_fields(gain, normals, cortex.areas, patches, looseness)
     singles = scanner.score(fields, prior)
     weights, evidence = singles.posterior, singles.log_evidence
@@ -123,8 +122,7 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     explained = dipoles.explained_by(best.astype(float), scanner.reduced)
     side = np.zeros(len(evidence), int)
 
-    frame = METRES_TO_MM if head.mri_to_mni is None else head.head_to_mni
-    pairs = patches.mirrored_pairs(apply_trans(frame, space.field.positions[:count]))
+    pairs = patches.mirrored_pairs(head.as_shown(space.field.positions[:count]))
     if prior[pairs].any():
         joint = fields[pairs].reshape(len(pairs), -1, fields.shape[-1]) / np.float32(np.sqrt(2))
         both = scanner.score(joint, prior[pairs].sum(axis=1) / prior[pairs].sum())

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from mne.transforms import apply_trans
 from mne.utils import logger
 
 from ...core.checks import check_option
@@ -43,7 +42,7 @@ def read_sites(problem: Problem, pos: np.ndarray, coord_frame: str) -> Sites:
     field = problem.lead_field
     wanted = pos
     if coord_frame == "mni":
-        wanted = apply_trans(np.linalg.inv(problem.head.head_to_mni), pos)
+        wanted = problem.head.from_mni(pos)
         if (tiny := (np.abs(pos).max(axis=1) < 0.15) & pos.any(axis=1)).any():
             raise ValueError(
                 f"The MNI position {pos[tiny][0].tolist()} looks like metres, but MNI coordinates "
