@@ -1,4 +1,4 @@
-"""Positions in three heads that are not the template, beside MNE's own routes.
+"""Positions in the IXI heads, and in three more heads beside MNE's own routes.
 
 MNE's ICA with ``fit_dipole`` or eLORETA gets the same template and our registration, so the
 comparison is of the methods alone. The scan's constants were chosen in SPM's head.
@@ -20,7 +20,7 @@ from mne_srcica.anatomy.head import Points
 from mne_srcica.estimators.shared import positioned
 from mne_srcica.simulation import make_waveform
 
-from . import common, other_heads
+from . import common, ixi, other_heads
 from .common import Plan
 from .other_heads import HEADS, Patch
 
@@ -46,11 +46,6 @@ def simulate(
     return other_heads.record(person, background, fields, courses, _SNR), patches, courses
 
 
-def _match(sources: np.ndarray, courses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    r = np.abs(np.corrcoef(courses, sources)[: len(courses), len(courses) :])
-    return r.argmax(axis=1), r.max(axis=1)
-
-
 def _scored(found: pd.DataFrame, patches: list[Patch], r: np.ndarray) -> pd.DataFrame:
     """Compare each row of ``found`` with its patch. Of a pair, the table's own side counts."""
     table = found.reindex(columns=["radius", "region_probability"]).reset_index(drop=True)
@@ -65,7 +60,7 @@ def ours(
 ) -> tuple[dict[str, pd.DataFrame], SourceSpaceICA]:
     """Score the default fit's two kinds of position."""
     model = SourceSpaceICA(random_state=0).fit(raw)
-    picks, r = _match(model.transform(raw), courses)
+    picks, r = ixi.match(model.transform(raw), courses)
     ways = {CORTEX: "cortex", DIPOLE: "dipole"}
     return {k: _scored(model.get_peaks(v).loc[picks], patches, r) for k, v in ways.items()}, model
 
@@ -75,7 +70,7 @@ def _peers(
 ) -> dict[str, pd.DataFrame]:
     count = min(len(raw.ch_names) - 1, _PEER_COMPONENTS)
     ica = mne.preprocessing.ICA(count, method="picard", rng=0).fit(raw)
-    picks, r = _match(ica.get_sources(raw).get_data(), courses)
+    picks, r = ixi.match(ica.get_sources(raw).get_data(), courses)
     placed = {
         name: apply_trans(model._head.head_to_mri, position)
         for name, position in model.registration_.sensors.items()
@@ -174,6 +169,7 @@ def _scan_time() -> pd.DataFrame:
 
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the errors, the stated uncertainty, its calibration and the scan's time."""
+    yield from ixi.tables(plan)
     trials = _trials(plan)
     yield "heads_error", _errors(trials)
     yield "heads_uncertainty", uncertainty(trials, ["Head", "method"])

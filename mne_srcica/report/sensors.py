@@ -15,6 +15,7 @@ from ..sources.sources import Sources
 from . import page
 from .figures import Marker, View, brain_figure
 from .meshes import BRAIN, SCALP, template_head
+from .own_head import own_head_parts
 
 _CENTRE = np.array([0.0, -18.0, 0.0])  # MNI; level with the electrodes around the head
 _COLOURS = {"eeg": "#1f6fb2", "mag": "#0f8a6c", "grad": "#0f8a6c"}
@@ -74,6 +75,8 @@ def sensors_section(
         text = "No sensor was marked as bad, or found to be flat, very noisy or bridged."
     if sources.registration is not None:
         text = f"The head model is {sources.registration.description}. {text}"
+    if sources.head.mri is not None:
+        return [page.paragraph(text), *own_head_parts(sources, list(bad))]
     return [page.paragraph(text), _figure(sensors, bad, sources.head.is_template)]
 
 

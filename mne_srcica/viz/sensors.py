@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from mne.transforms import apply_trans
 
-from ..anatomy.frames import TEMPLATE_SUBJECT
+from ..anatomy.frames import METRES_TO_MM
 from ..anatomy.head import Head
+from ..anatomy.mri.person import upright
 from ..anatomy.registration import UNPLACED, Registration
 from ..anatomy.scalp import template_scalp
 from .common import ACCENT, MUTED, SECOND, finish, one_axes
@@ -20,22 +21,32 @@ _MOST_NAMED = 70
 _CHIN = -0.11
 
 
+def _scalp(head: Head) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
+    """Return the affine to the frame that is drawn (mm), and the scalp's mesh there, if any."""
+    if head.mri is not None:
+        move = upright(head.mri)
+        return move @ head.head_to_mri, (apply_trans(move, head.mri.scalp), head.mri.triangles)
+    if not (head.is_template or head.src.info.get(UNPLACED)):
+        return METRES_TO_MM, None
+    scalp = template_scalp()
+    above = scalp.triangles[(scalp.vertices[scalp.triangles, 2] > _CHIN).all(axis=1)]
+    return METRES_TO_MM @ head.head_to_mri, (1000 * scalp.vertices, above)
+
+
 def plot_sensors(
     registration: Registration, head: Head, bad: list[str], axes: Any, show: bool
 ) -> Figure:
-    """Plot the sensors on the template's scalp, or around the source points of another head."""
+    """Plot the sensors on the scalp, or around the source points of a head that has none."""
     ax, names = one_axes(axes, (10.5, 4.1)), np.array(list(registration.sensors))
-    on_template = head.subject == TEMPLATE_SUBJECT or head.src.info.get(UNPLACED)
-    to_mm = np.diag([1000, 1000, 1000, 1]) @ (head.head_to_mri if on_template else np.eye(4))
+    to_mm, scalp = _scalp(head)
     sensors = apply_trans(to_mm, np.array(list(registration.sensors.values())))
-    brain, scalp = apply_trans(to_mm, head.positions), template_scalp()
+    brain = apply_trans(to_mm, head.positions)
     middle = brain.mean(axis=0)
     for index, (side, title) in enumerate(_VIEWS.items()):
         frame = np.array(SIDES[side], dtype=float)
         shift = np.array([index * _SLOT, 0]) - frame[:2] @ middle
-        if on_template:
-            above = scalp.triangles[(scalp.vertices[scalp.triangles, 2] > _CHIN).all(axis=1)]
-            raster = rasterize_mesh(1000 * scalp.vertices, above, side, 0.8)
+        if scalp is not None:
+            raster = rasterize_mesh(*scalp, side, 0.8)
             (left, bottom), (right, top) = raster.corner + shift + [[0, 0], raster.size]
             extent = (left, right, bottom, top)
             ax.imshow(raster.light, "gray", vmin=0, vmax=1.08, origin="lower", extent=extent)
