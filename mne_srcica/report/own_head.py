@@ -30,7 +30,7 @@ def own_head_parts(sources: Sources, bad: list[str]) -> list[Markup]:
             plot_mri_head(head.mri, show=False),
             "The scalp, the skull and the cortex on slices of the scan",
             "The scalp's line should follow the skin, the skull's lines the dark band around the "
-            "brain, and the cortex should lie within the brain. The face and the neck were removed. "
+            "brain, and the cortex should lie within the brain. The face was removed. "
             f"The brain's likeness to the warped template is {head.mri.likeness:.2f}; 0.7 or more "
             "is usual.",
             _DPI,

@@ -10,7 +10,7 @@ from mne.transforms import invert_transform
 from scipy.spatial import KDTree
 
 from mne_srcica import get_template_subjects_dir, make_template_forward
-from mne_srcica.anatomy.template import _source_space
+from mne_srcica.anatomy.template import template_source_space
 from tests.support import cap_forward, cap_info, mm_apart
 
 BUILD = [
@@ -80,7 +80,7 @@ def test_cache_survives_an_interrupted_and_a_concurrent_first_run(tmp_path, monk
 def test_a_damaged_source_space_in_the_cache_is_written_again(tmp_path):
     folder = shutil.copytree(get_template_subjects_dir(), tmp_path / "subjects")
     (path := folder / "fsaverage/bem/fsaverage-ico4-src.fif").write_bytes(b"cut")
-    assert [part["nuse"] for part in _source_space(folder, "ico4", False)] == [2562, 2562]
+    assert [part["nuse"] for part in template_source_space(folder, "ico4", False)] == [2562, 2562]
     assert len(mne.read_source_spaces(path)) == 2
 
 
