@@ -22,6 +22,7 @@ LAYERS = (
     ("io", "origins"),
     ("sources",),
     ("viz",),
+    ("activity",),
     ("estimators",),
     ("simulation", "group"),
     ("report",),

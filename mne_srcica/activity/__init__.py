@@ -1,0 +1,1 @@
+"""What one person's sources do: their responses to events, their rhythms and their links."""
