@@ -16,6 +16,7 @@ from ..viz.common import finish, one_axes
 from .connectivity import LABELS, check_connectivity, clear_ghosts, rank_connections
 
 _PLANES = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}  # each view's axes of MNI space
+_VAGUE = 40.0  # mm; a wider radius would cover the figure
 _ENDS = [f"{end}_mni_{axis}" for end in ("from", "to") for axis in "xyz"]
 
 
@@ -27,8 +28,9 @@ def plot_links(
     Parameters
     ----------
     links : pandas.DataFrame | mne_connectivity.SpectralConnectivity
-        The result of ``get_links``, whose ends get their 95 % radii; or a matrix over regions,
-        whose pairs are drawn between the regions' centres. Arrows point from sender to receiver.
+        The result of ``get_links``, whose ends get their 95 % radii, or are hollow if that is above
+        40 mm; or a matrix over regions, whose pairs are drawn between the regions' centres.
+        Arrows point from sender to receiver.
     n_links : int
         The most links to draw.
     alpha : float
@@ -81,8 +83,9 @@ def _draw_link(
 ) -> None:
     ends = link[_ENDS].to_numpy(float).reshape(2, 3)[:, plane]
     for end, side in zip(ends, ("from", "to"), strict=True):
-        ax.add_artist(Circle(end, link.get(f"{side}_radius", 0), color=colour, alpha=0.1, lw=0))
-    ax.plot(*ends.T, "o", color=colour, ms=5, mec="white", mew=0.6, scalex=False, scaley=False)
+        if is_sure := (radius := link.get(f"{side}_radius", 0)) <= _VAGUE:
+            ax.add_artist(Circle(end, radius, color=colour, alpha=0.13, lw=0))
+        ax.add_artist(Circle(end, 2.5, ec=colour, fc=colour if is_sure else "white", zorder=4))
     style: dict[str, Any] = {"color": colour, "lw": width, "mutation_scale": 8 + 2 * width}
     shape = {"arrowstyle": "-|>" if directed else "-", "connectionstyle": "arc3,rad=0.12"}
     ax.add_artist(FancyArrowPatch(*ends, shrinkA=3, shrinkB=3, zorder=3, **shape, **style))

@@ -140,19 +140,22 @@ class Responses:
         return plot_response(self.sources, component, self.name, trials, measures, sort_by, show)
 
 
-def choose_conditions(epochs: Any, a: Any, b: Any) -> mne.BaseEpochs:
-    """Return the trials of one or two conditions, with the codes 1 and 2; by default all."""
+def choose_conditions(epochs: Any, a: Any, b: Any = None) -> mne.BaseEpochs:
+    """Return the trials of one or two conditions, as a copy with the codes 1 and 2."""
     epochs = require_epochs(epochs, "A test of responses")
     if are_averages(epochs):
         raise TypeError("These epochs are averages, and a test of responses needs single trials.")
     if a is None and b is not None:
         raise ValueError("b is to be compared with a. Name a too, or pass one condition as a.")
+    asked = [a] if b is None else [a, b]
     if a is None:
         name = " + ".join(epochs.event_id) if len(epochs.event_id) <= 3 else "all trials"
         epochs = epochs.copy()
         epochs.events[:, 2], epochs.event_id = 1, {name: 1}
+    elif list(epochs.event_id.items()) == [(x, k) for k, x in enumerate(asked, 1)]:
+        epochs = epochs.copy()  # already chosen, under labels that may look like tags or queries
     else:
-        epochs = make_epochs(epochs, [a] if b is None else [a, b])
+        epochs = make_epochs(epochs, asked)
     if b is not None and len(epochs.event_id) < 2:
         raise ValueError(f"a and b are both {a!r}. Name two different conditions.")
     for name, code in epochs.event_id.items():

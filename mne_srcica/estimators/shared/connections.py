@@ -164,7 +164,9 @@ def get_links(
         peaks.iloc[first::2].reset_index(drop=True).add_prefix(prefix)
         for first, prefix in enumerate(("from_", "to_"))
     ]
-    return pd.concat([table, *sides], axis=1).rename_axis("link")
+    table = pd.concat([table, *sides], axis=1).rename_axis("link")
+    table.attrs["band"] = (band.fmin, band.fmax)
+    return table
 
 
 def _pose(sources: Sources, inst: Instance, noise_cov: Any) -> tuple[Recording, Problem]:

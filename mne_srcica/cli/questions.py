@@ -1,0 +1,33 @@
+"""The options of ``mne-srcica run`` that ask what the sources do."""
+
+import argparse
+from typing import Any
+
+
+def add_options(run: argparse.ArgumentParser) -> None:
+    """Add them as a group."""
+    add = run.add_argument_group("responses and links").add_argument
+    add(
+        "--conditions",
+        nargs="+",
+        metavar="EVENT",
+        help="report the sources' responses to one condition, or to two and their difference; "
+        "each is a name, a code, several joined by commas, or a query",
+    )
+    add("--tmin", type=float, metavar="S", help="start of a trial (default: -1, or the epochs')")
+    add("--tmax", type=float, metavar="S", help="end of a trial (default: 2, or the epochs')")
+    add(
+        "--links",
+        nargs=2,
+        type=float,
+        metavar="HZ",
+        help="report the lagged links in this band (default: 8 to 30 with --conditions, else none)",
+    )
+
+
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return them as the arguments of ``run_batch``."""
+    from ..inputs.events.conditions import parse_condition
+
+    conditions = args.conditions and [parse_condition(text) for text in args.conditions]
+    return {"conditions": conditions, "tmin": args.tmin, "tmax": args.tmax, "links": args.links}

@@ -1,0 +1,156 @@
+"""The sections on what the sources do: their responses to events, and their links."""
+
+from collections.abc import Sequence
+
+import mne
+import pandas as pd
+from markupsafe import Markup
+
+from ..activity.responses import Responses
+from ..sources.sources import Sources
+from . import page
+from .tables import Column, table
+
+_ALPHA = 0.05
+_MOST_SHEETS = 6  # in a section; each adds about 0.1 MB
+_DPI = 80
+_CORRECTED = "Corrected for all sources, times, frequencies and the three measures"
+_SHARE = "The share of the evoked response's variance after the event that this source explains"
+_RESPONSE_COLUMNS = (
+    Column("name", "Source"),
+    Column("best_region", "Region"),
+    Column("share", "Share", "{:.0%}", meaning=_SHARE, largest_first=True),
+    Column("p", "p", "{:.3f}", meaning=_CORRECTED),
+    Column("found", "Significant in"),
+)
+_LINK_COLUMNS = (
+    Column("from_region", "From"),
+    Column("from_place", "at", unit="MNI, mm"),
+    Column("to_region", "To"),
+    Column("to_place", "at", unit="MNI, mm"),
+    Column("lag_ms", "Lag", "{:.0f}", "ms"),
+    Column("strength", "Strength", "{:.1%}", meaning="Of the band's power", largest_first=True),
+    Column("coherence", "Coherence", "{:.2f}", largest_first=True),
+    Column("p", "p", "{:.3f}", meaning="Corrected for all links and lags"),
+)
+_MEASURES = {"evoked": "average", "power": "power", "itc": "locking"}
+_NOLTE = (
+    "Nolte G, Meinecke FC, Ziehe A, Müller KR (2006). Identifying interactions in mixed and noisy "
+    "complex systems. Physical Review E 73, 051913."
+)
+
+
+def add_responses(
+    report: mne.Report, results: Sequence[Responses], warnings: Sequence[str] = ()
+) -> None:
+    """Add a section for each result. The first one, which opens the page, has the warnings."""
+    for number, result in enumerate(results):
+        if not isinstance(result, Responses):
+            raise TypeError(f"responses must come from get_responses; got {type(result).__name__}.")
+        title = "Responses" if len(result.counts) == 1 else "Difference between conditions"
+        page.add_section(report, title, *_response_parts(result, () if number else warnings))
+
+
+def _response_parts(result: Responses, warnings: Sequence[str]) -> list[Markup]:
+    import matplotlib.pyplot as plt
+
+    from ..activity.figures import plot_envelope
+
+    rows = result.get_table()
+    found = rows.index[rows["p"] <= _ALPHA].tolist()
+    marks = rows[[f"{name}_p" for name in _MEASURES]].to_numpy() <= _ALPHA / len(_MEASURES)
+    rows["name"] = [f"ICA{index:03d}" for index in rows.index]
+    rows["found"] = [", ".join(pd.Series(list(_MEASURES.values()))[own]) for own in marks]
+    first, *second = result.counts
+    verb = f"differ between {first} and {second[0]}" if second else f"respond to {first}"
+    answer = f"{len(found)} of {len(rows)} sources {verb}."
+    remark = "Trials: " + ", ".join(f"{count} of {name}" for name, count in result.counts.items())
+    shown = (found or rows.index[:1].tolist())[:_MOST_SHEETS]
+    with plt.ioff():
+        envelope = plot_envelope(result.sources, result.average, (result.onset, None), None, False)
+        envelope_part = page.image(envelope, "The envelope of the evoked response", dpi=_DPI)
+        sheets = [
+            page.folded(
+                f"{rows.at[index, 'name']}: trials, average, power and phase locking",
+                page.image(result.plot(index, show=False), f"Source {index}", dpi=_DPI),
+                is_open=index == shown[0],
+            )
+            for index in shown
+        ]
+    return [
+        page.headline(answer, f"{remark}.", warnings),
+        table(rows, _RESPONSE_COLUMNS),
+        page.paragraph(
+            "The sources that respond come first, by their share of the evoked response. Below "
+            "are the peaks that the largest shares make, and then a sheet for each leading source.",
+            is_help=True,
+        ),
+        envelope_part,
+        *sheets,
+    ]
+
+
+def add_links(report: mne.Report, links: pd.DataFrame | None, sources: Sources) -> None:
+    """Add the result of ``get_links``, if there is one."""
+    import matplotlib.pyplot as plt
+
+    from ..activity.link_figures import plot_links
+
+    if links is None:
+        return
+    rows = links[links["p"] <= _ALPHA].assign(lag_ms=1000 * links["lag"])
+    answer = f"{len(rows)} lagged link{'s' * (len(rows) != 1)}{_band_of(links)}."
+    remark = "Each was found at the sensors, and its ends were then placed."
+    parts = [page.headline(answer, remark if len(rows) else "None has p ≤ 0.05.", [])]
+    if len(rows) and sources.head.knows_mni:
+        for end in ("from", "to"):
+            places = rows[[f"{end}_{x}" for x in ("mni_x", "mni_y", "mni_z", "radius")]].to_numpy()
+            texts = ("{:.0f}, {:.0f}, {:.0f} ± {:.0f}".format(*row) for row in places)
+            rows[f"{end}_place"] = [text.replace("-", "−") for text in texts]
+        caption = (
+            "Arrows point from the end that leads. A disc is an end's 95 % radius; a hollow end "
+            "has one above 40 mm, and its place says little."
+        )
+        with plt.ioff():
+            parts.append(page.image(plot_links(rows, show=False), "Links", caption, dpi=100))
+    page.add_section(report, "Links", *parts, *[table(rows, _LINK_COLUMNS)] * bool(len(rows)))
+
+
+def _band_of(links: pd.DataFrame) -> str:
+    return " from {:g} to {:g} Hz".format(*links.attrs["band"]) if "band" in links.attrs else ""
+
+
+def with_methods(
+    paragraph: str,
+    references: Sequence[str],
+    results: Sequence[Responses],
+    links: pd.DataFrame | None,
+) -> tuple[str, list[str]]:
+    """Add to a methods paragraph, and to its references, what these results need."""
+    sentences = [paragraph, *map(_response_methods, results)]
+    if links is not None:
+        sentences.append(
+            f"Lagged links{_band_of(links)} were found as planes of the sensors' imaginary "
+            "cross-spectrum (Nolte et al. 2006), without the artefact components and any evoked "
+            "response. Each plane was split into two patterns, which were placed as the components "
+            "were, and its direction was read from the slope of their phase. Links were tested "
+            "against the strongest plane in data of which random blocks were reversed in time."
+        )
+    return " ".join(sentences), [*references, *[_NOLTE] * (links is not None)]
+
+
+def _response_methods(result: Responses) -> str:
+    trials = " and ".join(f"{count} trials of {name}" for name, count in result.counts.items())
+    times, freqs = result.evoked.times, result.power.freqs
+    baseline = "the whole trial"
+    if result.baseline is not None:
+        baseline = "{:.2f} to {:.2f} s".format(*result.baseline)
+    test = "flipping the signs of trials"
+    if len(result.counts) > 1:
+        test = "relabelling the trials, with equal numbers for the phase locking"
+    return (
+        f"For {trials} ({times[0]:.3g} to {times[-1]:.3g} s), the average of each of "
+        f"{len(result.components)} sources, its Morlet power from {freqs[0]:.3g} to "
+        f"{freqs[-1]:.3g} Hz against {baseline}, and its phase locking were tested by {test}, and "
+        "corrected by the largest statistic over sources, times and frequencies."
+    )
