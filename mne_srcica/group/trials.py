@@ -88,7 +88,8 @@ class Ledger:
         self.dropped[condition] = lost = sum((part.dropped for part in parts), Counter[str]())
         self.found[condition] = sum(part.size for part in parts) + lost.total()
         if lost and lost.total() == self.found[condition]:
-            self.advice += f" All {lost.total()} were dropped ({', '.join(lost)})."
+            trials = f"All {lost.total()} trials of {describe(condition)}"
+            self.advice = f"{trials} were dropped ({', '.join(lost)}). {self.advice}".strip()
 
 
 def select(

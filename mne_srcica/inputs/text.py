@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import mode
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -45,7 +46,7 @@ def bare(cell: str) -> str:
 
 def as_number(cell: str) -> float | None:
     """Return a cell's number, whose decimal mark may be a comma, or None."""
-    text = re.sub(r"\s", " ", cell.strip().translate(DASHES))
+    text = normalize("NFKC", cell).strip().translate(DASHES)  # plain spaces and digits
     if not _NUMBER.fullmatch(text) and (grouped := _THOUSANDS.fullmatch(text)):
         text = text.replace(grouped["mark"], "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None

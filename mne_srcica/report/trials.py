@@ -24,7 +24,7 @@ def add_trials(report: mne.Report, trials: pd.DataFrame) -> None:
     """Add each person's trials by condition, with those whose counts are unusual first."""
     odd = trials.loc[trials["unusual"] != "", "subject"].unique().tolist()
     shown = trials.sort_values("subject", key=lambda people: ~people.isin(odd), kind="stable")
-    answer = f"{trials['kept'].sum():,} of {counted(trials['found'].sum(), 'trial')} kept"
+    answer = f"{trials['kept'].sum()} of {counted(int(trials['found'].sum()), 'trial')} kept"
     remark = f"in {trials['subject'].nunique()} people"
     remark += "" if odd else "; nobody's counts are unlike the others'"
     notes = [f"The counts of {list_names(odd)} are unlike the others'."] if odd else []

@@ -18,6 +18,7 @@ _NOT_EEG = {
     r"quality|imped|(^|[\W_])([ce]q|imp|aux|ppg\d*)([\W_]|$)|^(aux|misc|dc)[\W_]*\d",
 }
 _VERTEX = ("vref", "vertex reference", "vertex", "ref", "cz")  # of EGI's nets
+_WORD = re.compile(r"[^\W_]+")
 _EAR = re.compile(r"[am][12]")
 _REFERENCE = re.compile(r"|\w*ref\w*|av\w*|car|le|link\w*|g2|\d|[am][12].*")
 _LONGEST_ROW = 12  # the 10-05 system counts to 10; a longer series is a vendor's numbering
@@ -50,7 +51,8 @@ def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
     """Map each name to the one of ``known`` for the same electrode; none is taken twice."""
     matched = _match_spellings(names, known)
     if len(matched) < 4:
-        ours = _without_common_words(names, known) or {name: name for name in names}
+        words = [word for name in known for word in (name, *_WORD.findall(name))]
+        ours = _without_common_words(names, words) or {name: name for name in names}
         theirs = _without_common_words(known, list(ours)) or {name: name for name in known}
         if len(sites := _match_spellings(list(ours), list(theirs))) > len(matched) + 2:
             matched = {ours[word]: theirs[site] for word, site in sites.items()}
@@ -115,7 +117,7 @@ def _without_common_words(names: Sequence[str], known: Sequence[str]) -> dict[st
     forms = defaultdict[tuple[str, ...], dict[str, str]](dict)
     found = defaultdict[tuple[str, ...], dict[str, tuple[str, ...]]](dict)  # with the other words
     for name in names:
-        words = re.findall(r"[^\W_]+", name)
+        words = _WORD.findall(name)
         marks = ["#" if re.search(r"\d", x) and not standard_name(x) else x for x in words]
         for k, word in enumerate(words):
             # Unknown words are kept too, since they may show that C3 belongs to a series.

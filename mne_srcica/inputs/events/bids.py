@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..._logging import warn
+from ...core.checks import list_names
 from ..signal.segments import is_join
-from ..text import as_number, is_missing, typed
+from ..text import as_number, is_missing, key_of, typed
 from .reading import RESERVED, SOURCE, is_event, to_samples
 from .table import TABLE, UNNAMED, as_text, number_names
 
@@ -17,18 +18,21 @@ _OTHER_NAMING = ("event_type", "condition", "description", "type", "label", "nam
 _NEAR = 2  # samples, within which a row and an event of the file are the same
 
 
-def tidy(cells: pd.DataFrame) -> pd.DataFrame:
+def tidy(cells: pd.DataFrame, label: str) -> pd.DataFrame:
     """Return the rows that have a time, with numbers as numbers and BIDS's titles in lower case.
 
     The index of ``cells`` holds their lines, for the error about one that is no time.
     """
     standard = ("onset", "duration", *_NAMING)
-    cells = cells.rename(columns=lambda x: x.lower() if x.lower() in standard else x)
+    cells = cells.rename(columns=lambda x: key_of(x) if key_of(x) in standard else x)
     cells = cells.loc[:, ~cells.columns.duplicated()]
     if "duration" not in cells:
         cells = cells.assign(duration="")
     has_number = cells.map(as_number).notna().any(axis=1)  # units and notes have none
-    cells = cells[has_number & ~cells["onset"].map(lambda x: is_missing(x, True)).astype(bool)]
+    is_timed = ~cells["onset"].map(lambda x: is_missing(x, True)).astype(bool)
+    if lines := cells.index[has_number & ~is_timed].map(str).tolist():
+        warn(f"{label} gives no onset in line {list_names(lines, 4)}; such events were left out.")
+    cells = cells[has_number & is_timed]
     for title in ("onset", "duration"):
         for line, cell in cells[title].items():
             if as_number(cell) is None and not is_missing(cell, True):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import mne
 import numpy as np
@@ -66,6 +67,13 @@ class Match:
         are_numbers = all(as_number(term) is not None for term in self.masks)
         return self.column is not None and are_numbers and not _OF_CODES.search(self.column)
 
+    def near_misses(self) -> list[str]:
+        """Return the names that were not chosen, but differ from a term only as ``Go.`` does."""
+        texts = self.events.names if self.column is None else self.events.columns[self.column]
+        left = {str(text) for text in np.asarray(texts)[~np.any([*self.masks.values()], axis=0)]}
+        terms = {_loosely(term) for term in self.masks if as_number(term) is None}
+        return sorted(text for text in left if _loosely(text) in terms)
+
     def rows(self, condition: Condition) -> np.ndarray:
         """Return the events of a condition. Of several at one sample, the first stands for all."""
         masks = [self.masks[term] for term in condition if term in self.masks]
@@ -98,6 +106,10 @@ def match(events: Events, terms: Sequence[str], sfreq: float | None) -> Match:
         except LookupError as error:
             faults.append(error.args[0])
     return Match(events, masks, column, faults)
+
+
+def _loosely(text: str) -> str:
+    return normalize("NFKC", text).casefold().rstrip(". ")
 
 
 def _found(masks: _Masks) -> _Masks:

@@ -44,6 +44,8 @@ def read_events(inst: Instance, source: str | None = None) -> pd.DataFrame:
     sources = event_sources(inst := loaded(check_instance(inst)))
     if source is not None:
         sources = [events for events in sources if _spelt(source) == _spelt(events.source)]
+        if not sources and isinstance(inst, mne.io.BaseRaw):
+            sources = read_triggers(inst, source)
         if not sources:
             raise _no_source(inst, source)
     none = np.zeros(0)
@@ -66,9 +68,9 @@ def rate_of(inst: Instance) -> float | None:
 
 def are_averages(inst: Instance) -> bool:
     """Tell whether this is an average, or a file of several that was read as epochs."""
-    metadata = getattr(inst, "metadata", None)
-    has_counts = metadata is not None and AVERAGED in metadata
-    return isinstance(inst, mne.Evoked) or (has_counts and list(metadata) == [AVERAGED])
+    if isinstance(inst, mne.BaseEpochs):
+        return inst.metadata is not None and list(inst.metadata) == [AVERAGED]
+    return isinstance(inst, mne.Evoked)
 
 
 def is_event(text: str) -> bool:

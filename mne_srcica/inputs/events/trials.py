@@ -91,6 +91,11 @@ def _doubts(best: Match, others: list[Match], sources: list[Events], sfreq: floa
             f"No event has the name or code {terms}, so the column {best.column} was used. If "
             f"that is meant, say so, as in '{best.column}={term}'."
         )
+    if missed := best.near_misses():
+        doubts.append(
+            f"Events called {list_names(list(map(repr, missed)))} were not counted as {terms}. If "
+            "they are the same, pool the spellings in one condition."
+        )
     if TABLE in events.source:  # it is there to correct the others
         return doubts
     if TABLE in sources[0].source:
@@ -224,7 +229,7 @@ def _chosen(inst: Instance, conditions: Any) -> tuple[Events, dict[str, np.ndarr
             f"has {list_names(choice.offered, 20) or 'no events'}. {choice.advice}".strip()
         )
     for one, other in combinations(labelled, 2):
-        if np.isin(*(choice.trials(labelled[label])[0] for label in (one, other))).any():
+        if np.isin(choice.trials(labelled[one])[0], choice.trials(labelled[other])[0]).any():
             raise ValueError(overlap_message(one, other))
     if absent := [x for terms in labelled.values() for x in terms if x not in choice.matched]:
         warn(f"No event is {list_names(absent)}. The recording has {list_names(choice.offered)}.")

@@ -35,9 +35,13 @@ class _Run:
     value: int
 
 
-def read_triggers(raw: mne.io.BaseRaw) -> list[Events]:
-    """Return the events of each port. Ports that cannot be mistaken for each other are one."""
+def read_triggers(raw: mne.io.BaseRaw, only: str | None = None) -> list[Events]:
+    """Return the events of each port. Ports that cannot be mistaken for each other are one.
+
+    ``only`` is the name of the one channel to read, in any case.
+    """
     names = [raw.ch_names[k] for k in mne.pick_types(raw.info, stim=True, exclude=())]
+    names = [name for name in names if only is None or name.casefold() == only.casefold()]
     names = [name for name in names if not _SYSTEM.fullmatch(name)] or names
     if not names:
         return []
@@ -107,7 +111,7 @@ def decode(channel: np.ndarray, sfreq: float, starts: Sequence[int] = (0,)) -> n
     rows = []
     for part in _devices(channel, settling):
         runs = _runs(_without_rest(part, settling))
-        widths = _pulse_widths(runs)
+        widths = _pulse_widths(runs, starts)
         for is_on, burst in groupby(runs, lambda run: run.value != 0):
             for onset, run in _settled(list(burst), settling, widths) if is_on else ():
                 usual = widths.get(run.value, 0)
@@ -159,11 +163,11 @@ def _without_rest(channel: np.ndarray, settling: int) -> np.ndarray:
     return channel & ~rest if are_pins else channel * (channel != rest)
 
 
-def _pulse_widths(runs: list[_Run]) -> dict[int, float]:
+def _pulse_widths(runs: list[_Run], starts: Sequence[int]) -> dict[int, float]:
     """Return each code's usual width, where it stands alone between zeros."""
     widths: dict[int, list[int]] = {}
     for before, run, after in zip(runs, runs[1:], runs[2:], strict=False):
-        if not before.value and not after.value:
+        if not before.value and not after.value and run.start not in starts:
             widths.setdefault(run.value, []).append(run.length)
     return {value: median(own) for value, own in widths.items()}
 

@@ -1,7 +1,6 @@
 """When each sample of a stream was taken, from time stamps that jitter and skip."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
@@ -25,15 +24,14 @@ class Clock:
         """Fit a line to the stamps between gaps. One line through a gap would shift them all."""
         window = max(min(round(_WINDOW * rate), len(stamps) // 4), 1)
         gaps = _find_gaps(stamps, rate, window)
-        parts = [stamps[a:b] for a, b in pairwise([0, *gaps, len(stamps)])]
-        lags = [np.arange(len(part)) - (len(part) - 1) / 2 for part in parts]
-        spread = sum(lag @ lag for lag in lags)
-        slope = sum(lag @ (x - x.mean()) for lag, x in zip(lags, parts, strict=True))
-        step = slope / spread if slope > 0 else 1 / rate
-        times = [
-            _followed(x, x.mean() + step * k, window) for k, x in zip(lags, parts, strict=True)
-        ]
-        return cls(np.concatenate(times), 1 / step, gaps)
+        stretch = np.searchsorted(gaps, np.arange(len(stamps)), "right")
+        line, step = _lines(stamps, stretch, np.ones(len(stamps)), 1 / rate)
+        for _ in range(3):  # stamps that came far too late get less and less weight
+            errors = np.abs(stamps - line)
+            usual = max(3 * np.median(errors), 0.1 / rate)
+            line, step = _lines(stamps, stretch, (usual / np.maximum(errors, usual)) ** 2, step)
+        parts = zip(np.split(stamps, gaps), np.split(line, gaps), strict=True)
+        return cls(np.concatenate([_followed(*part, window) for part in parts]), 1 / step, gaps)
 
     @property
     def missing(self) -> np.ndarray:
@@ -48,9 +46,23 @@ class Clock:
         return samples, np.abs(self.times[samples] - times) <= 2.5 / self.rate
 
 
+def _lines(
+    stamps: np.ndarray, stretch: np.ndarray, weights: np.ndarray, step: float
+) -> tuple[np.ndarray, float]:
+    """Return lines of one slope through each stretch, and that slope, or else ``step``."""
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(stretch, weights * values) / np.bincount(stretch, weights))[stretch]
+
+    lags = (count := np.arange(len(stamps))) - means(count)
+    if (slope := np.sum(weights * lags * (stamps - means(stamps)))) > 0:
+        step = slope / np.sum(weights * lags**2)
+    return means(stamps) + step * lags, step
+
+
 def _followed(stamps: np.ndarray, line: np.ndarray, window: int) -> np.ndarray:
     """Let the line follow a clock that wanders, or that loses many single samples."""
-    slow = median_filter(stamps - line, min(window, len(line)) | 1, mode="nearest")
+    slow = median_filter(stamps - line, min(window, len(line)) | 1)
     return line + slow if slow.std() > 0.7 * (stamps - line).std() else line
 
 

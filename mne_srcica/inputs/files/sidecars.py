@@ -63,7 +63,9 @@ def apply_channels(inst: Instance, table: Path) -> None:
 def apply_events(inst: Instance, table: Path, use: bool) -> None:
     """Take the joins and bad spans of an ``events.tsv`` and, if ``use``, its events."""
     try:
-        if not read_text(table).strip() or not len(rows := tidy(_cells(table, "onset"))):
+        if not read_text(table).strip() or not len(
+            rows := tidy(_cells(table, "onset"), table.name)
+        ):
             return
         if isinstance(inst, mne.io.BaseRaw):
             joins = annotate(inst, rows, table.name, use)
