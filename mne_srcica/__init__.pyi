@@ -27,6 +27,7 @@ from .estimators.voxel_ica import VoxelICA
 from .group.comparison import GroupComparison
 from .group.sources import GroupSources
 from .inputs.electrodes.standardize import standardize_channels
+from .inputs.signal.bad_spans import annotate_bad_spans
 from .io.files import read_estimator
 from .report.group import make_group_report
 from .report.recording import make_report
@@ -44,6 +45,7 @@ __all__ = [
     "SparseLocalizer",
     "VoxelICA",
     "__version__",
+    "annotate_bad_spans",
     "get_template_subjects_dir",
     "magnitude_series",
     "make_group_report",

@@ -1,6 +1,6 @@
 """Voxel-ICA."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from ..core.lead_field import unit_rows
 from ..core.separation import Solver
 from ..core.whitening import estimate_rank, principal_rows
 from ..inputs.channels import Instance
+from ..inputs.model.forward import read_lead_field
 from ..inputs.model.named_points import Sites, check_triples, read_sites
 from ..inputs.model.problem import Problem, Setup
 from ..inputs.signal.recording import Recording
@@ -22,6 +23,35 @@ from .shared.base import make_rng, refit_stability, run_separation
 from .shared.components import arrange, explained_variance
 from .shared.peaks import dipole_table
 from .shared.placed import PlacedComponents
+
+_PASSED = 0.9  # of a source's moment; a beamformer that passes less has the wrong head model
+
+
+@dataclass(frozen=True)
+class _Beam:
+    """A beamformer at each position.
+
+    With bridged electrodes there are two: one that counts them as one, and one that does not.
+    Their difference is the quietest direction in the data. It shows a weak source best if it holds
+    that source's field, and makes the second beamformer cancel the source if it does not. So the
+    separation sees both, and the second gives the orientation only of sources that it passes.
+    """
+
+    sites: Sites
+    weights: np.ndarray  # (positions, 3, channels), of unit gain
+    reducers: list[np.ndarray]
+
+
+def _joined(beams: list[_Beam], cov: np.ndarray) -> list[np.ndarray]:
+    """Return, for each position, filters of unit variance that span all its outputs."""
+    if len(beams) == 1:
+        return beams[0].reducers
+    joined = []
+    for reducers in zip(*(beam.reducers for beam in beams), strict=True):
+        rows, variances = principal_rows(np.vstack(reducers), cov)
+        rank = estimate_rank(variances)
+        joined.append(rows[:rank] / np.sqrt(variances[:rank, None]))
+    return joined
 
 
 class VoxelICA(PlacedComponents):
@@ -158,17 +188,23 @@ class VoxelICA(PlacedComponents):
                     "VoxelICA estimates orientations, so it needs a forward with free ones. Use "
                     "mne.convert_forward_solution(forward, force_fixed=False)."
                 )
-            sites = read_sites(problem, pos, self.coord_frame)
-            space, metric = problem.space, problem.space.metric(problem.data_cov, self.reg)
-            reducers = self._reducers(recording, problem, sites, metric)
+            space, beams = problem.space, [self._beam(recording, problem, pos)]
+            if problem.unbridged is not space:
+                field = read_lead_field(problem.forward, recording.info, problem.unbridged)
+                wider = replace(problem, space=problem.unbridged, lead_field=field)
+                beams.append(self._beam(recording, wider, pos))
+            count, parts, n_iter = len(beams[0].reducers[0]), [], 0
+            reducers = _joined(beams, recording.cov)
             segments, sfreq = recording.project(np.concatenate(reducers))
-            count, parts, n_iter = len(reducers[0]), [], 0
-            for index, reducer in enumerate(reducers):
-                own = [segment[index * count : (index + 1) * count] for segment in segments]
+            ends = np.cumsum([len(reducer) for reducer in reducers])
+            for reducer, end, weights in zip(reducers, ends, beams[0].weights, strict=True):
+                own = [segment[end - len(reducer) : end] for segment in segments]
                 result = run_separation(own, sfreq, solver, rng)
                 filters, patterns = arrange(
                     result.unmixing @ reducer, space, recording.cov, sort=False
                 )
+                largest = np.sort(np.argsort(-np.linalg.norm(patterns @ weights.T, axis=1))[:count])
+                filters, patterns = filters[largest], patterns[largest]
                 noise = np.sum((filters @ np.linalg.pinv(space.whitener)) ** 2, axis=1)
                 order = np.argsort(noise)
                 stable = refit_stability(recording, filters, solver, self.n_init, rng, self.n_jobs)
@@ -176,14 +212,8 @@ class VoxelICA(PlacedComponents):
                 n_iter = max(n_iter, result.n_iter)
             filters, patterns, scores, stable = map(np.concatenate, zip(*parts, strict=True))
             self._store(recording, filters, patterns)
-            self._store_sites(
-                recording,
-                problem,
-                sites,
-                metric,
-                explained_variance(patterns, space, recording.cov),
-                stable,
-            )
+            variance = explained_variance(patterns, space, recording.cov)
+            self._store_sites(recording, problem, beams, variance, stable)
             self.scores_, self.n_iter_ = scores.reshape(len(pos), count), n_iter
         return self
 
@@ -199,6 +229,12 @@ class VoxelICA(PlacedComponents):
                 "radius, in metres with coord_frame='head',", self.radius, 0, 0.1, above=True
             )
         return check_triples("pos", self.pos)
+
+    def _beam(self, recording: Recording, problem: Problem, pos: np.ndarray) -> _Beam:
+        sites = read_sites(problem, pos, self.coord_frame)
+        metric = problem.space.metric(problem.data_cov, self.reg)
+        weights = unit_gain_weights(sites.gain, metric) @ problem.space.whitener
+        return _Beam(sites, weights, self._reducers(recording, problem, sites, metric))
 
     def _reducers(
         self, recording: Recording, problem: Problem, sites: Sites, metric: np.ndarray
@@ -232,16 +268,20 @@ class VoxelICA(PlacedComponents):
         self,
         recording: Recording,
         problem: Problem,
-        sites: Sites,
-        metric: np.ndarray,
+        beams: list[_Beam],
         variance: np.ndarray,
         stable: np.ndarray,
     ) -> None:
         """Read each orientation from the mixing vector: ``q = Wᵀa`` for unit-gain weights."""
-        whitened = self.patterns_ @ problem.space.whitener.T
+        whitened, sites = self.patterns_ @ problem.space.whitener.T, beams[0].sites
         site = np.repeat(np.arange(len(sites.points)), len(whitened) // len(sites.points))
         points, gain = sites.points[site], sites.gain[site]
-        moments = (unit_gain_weights(gain, metric) @ whitened[..., None])[..., 0]
+        moments, *others = (
+            (beam.weights[site] @ self.patterns_[..., None])[..., 0] for beam in beams
+        )
+        for sharper in others:
+            passes = np.sum(sharper * moments, axis=1) > _PASSED * np.sum(moments**2, axis=1)
+            moments[passes] = sharper[passes]
         maps = np.zeros((len(problem.head.positions), 3, len(whitened)))
         maps[points, :, np.arange(len(whitened))] = moments
         self._store_maps(problem, maps, problem.lead_field.axes, "A·m")

@@ -31,6 +31,7 @@ class Evidence:
     dipole: np.ndarray  # the share that the best single dipole in the brain explains
     fit: np.ndarray  # that of a dipole or a mirrored pair, less what their freedom alone gives
     depth: np.ndarray  # of the dipole under the surface of the source space (mm)
+    height: np.ndarray  # of the dipole above the plane of the ears and the nose (mm)
     sensor: np.ndarray  # the share of a single sensor
     eyes: np.ndarray  # of a free dipole in each eye
     gaze: np.ndarray  # of the same dipole in both

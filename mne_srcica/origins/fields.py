@@ -37,6 +37,7 @@ def field_shares(
         "dipole": single,
         "fit": np.maximum(adjusted(single, _OF_DIPOLE), adjusted(gof * is_pair, _OF_PAIR)),
         "depth": _depths(problem.lead_field.positions, dipoles[["x", "y", "z"]].to_numpy()),
+        "height": 1000 * dipoles["z"].to_numpy(),
         "sensor": scan(unit_rows(whitener.T)[:, None], patterns).max(axis=0),
         "eyes": share(eyes),
         "gaze": share(eyes.sum(axis=1)),

@@ -1,20 +1,19 @@
 """From the evidence to a probability for each origin.
 
 Each explanation makes a claim between 0 and 1, built of soft comparisons: products stand for
-"and", and ``_any`` for "or". The manual's page on origins gives the rules in words. The limits were
-chosen on the tuning cases of ``benchmarks/origins.py``.
+"and", and ``_any`` for "or". The manual's page on origins gives the rules in words. The numbers and
+their reasons are in ``limits``.
 """
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
+from . import limits
 from .evidence import Evidence
+from .limits import Limit
 
 ORIGINS = ("brain", "eye", "muscle", "heart", "line", "channel", "noise", "unclear")
-ARTEFACTS = ORIGINS[1:6]
+ARTEFACTS = ("eye", "muscle", "heart", "line", "channel")
 
 
 def weigh(e: Evidence) -> pd.DataFrame:
@@ -37,127 +36,112 @@ def weigh(e: Evidence) -> pd.DataFrame:
 def choose(probabilities: pd.DataFrame) -> pd.Series:
     """Return the likeliest origin; but ``"brain"`` has to be likelier than all others together."""
     others = probabilities.drop(columns="brain").idxmax(axis=1)
-    return others.mask(probabilities["brain"] > 0.5, "brain").rename_axis(probabilities.index.name)
-
-
-def _above(values: np.ndarray, limit: Any, width: float) -> np.ndarray:
-    """Return a soft ``values > limit``: 0.27 at ``width`` below it, 0.73 as far above, 0 if NaN."""
-    return np.nan_to_num(expit((values - limit) / width))
-
-
-def _below(values: np.ndarray, limit: Any, width: float) -> np.ndarray:
-    return _above(-values, -limit, width)
+    is_brain = probabilities["brain"] > limits.MAJORITY
+    return others.mask(is_brain, "brain").rename_axis(probabilities.index.name)
 
 
 def _any(*claims: np.ndarray) -> np.ndarray:
     return 1 - np.prod(1 - np.array(claims), axis=0)
 
 
-def _rivals(share: np.ndarray, best: np.ndarray, factor: float) -> np.ndarray:
-    """Tell whether a model leaves less than ``factor`` times what the ``best`` one leaves."""
-    return _below(np.log((1.01 - share) / (1.01 - best)), np.log(factor), 0.15)
+def _rivals(share: np.ndarray, best: np.ndarray, limit: Limit) -> np.ndarray:
+    """Tell whether what a model leaves, over what the ``best`` one leaves, is under ``limit``."""
+    whole = 1 + limits.LEAST_RESIDUAL
+    return limit.below(np.log((whole - share) / (whole - best)))
 
 
 def _rhythmic(e: Evidence) -> np.ndarray:
-    return _above(e.rhythm, 0.48, 0.06)
+    return limits.RHYTHM.above(e.rhythm)
 
 
-def _alpha(e: Evidence, least: float) -> np.ndarray:
-    """No artefact has a peak among the alpha and mu rhythms, so even a low one counts there."""
-    return (e.peak_frequency >= 7.5) * (e.peak_frequency <= 14) * _above(e.rhythm, least, 0.02)
+def _alpha(e: Evidence, height: Limit) -> np.ndarray:
+    low, high = limits.ALPHA_BAND
+    return (e.peak_frequency >= low) * (e.peak_frequency <= high) * height.above(e.rhythm)
 
 
-def _humming(e: Evidence) -> np.ndarray:
-    return _above(e.hum, 0.35, 0.05)
+def _response(e: Evidence, limit: Limit) -> np.ndarray:
+    return limit.above(np.log(e.prominence + limits.NO_PROMINENCE))
 
 
 def _determined(e: Evidence) -> np.ndarray:
-    """Pure noise stays under 0.6. A few sources of one rhythm are alike, and real all the same."""
     rhythmic = _rhythmic(e)
-    among_few = rhythmic * _above(e.rarity, 0.8, 0.05) * _above(e.fit, 0.9, 0.015)
-    return _any(_above(e.distinctness, 0.7 - 0.14 * rhythmic, 0.05), among_few, _response(e))
-
-
-def _response(e: Evidence, least: float = 5) -> np.ndarray:
-    return _above(np.log(e.prominence + 1e-9), np.log(least), 0.25)
-
-
-def _pressed(e: Evidence) -> np.ndarray:
-    """Tell whether the dipole has gone as far out as it may, as if its source lay beyond."""
-    return _below(e.depth, -1.0, 0.5)
+    distinct = limits.DISTINCT.moved(limits.DISTINCT_RHYTHM, rhythmic).above(e.distinctness)
+    among_few = rhythmic * limits.AMONG_FEW.above(e.rarity) * limits.AMONG_FEW_FIT.above(e.fit)
+    return _any(distinct, among_few, _response(e, limits.RESPONSE))
 
 
 def _line(e: Evidence) -> np.ndarray:
-    """Faint hum sets its component's pattern, though no filter frees it from the background."""
-    foreign = _any(_above(e.far, 0.88, 0.012), (1 - _rhythmic(e)) * _below(e.fit, 0.95, 0.01))
-    faint = _above(e.hum, 0.09, 0.012) * foreign * (1 - _eye(e))
+    far = limits.FAR_FIELD.above(e.far)
+    foreign = _any(far, (1 - _rhythmic(e)) * limits.NO_SOURCE_FIT.below(e.fit))
+    faint = limits.FAINT_HUM.above(e.hum) * foreign * (1 - _eye(e))
     # Small caps can leave hum in one component with the alpha rhythm, which cleaning must keep.
-    blend = _alpha(e, 0.65) * _below(e.hum, 0.7, 0.04) * _below(e.far, 0.88, 0.012)
-    return _any(_humming(e) * (1 - blend), faint)
+    blend = _alpha(e, limits.STRONG_ALPHA) * limits.HUM_ALONE.below(e.hum) * (1 - far)
+    return _any(limits.HUM.above(e.hum) * (1 - blend), faint)
 
 
 def _heart(e: Evidence) -> np.ndarray:
     distant = _any(
-        _above(e.far, e.dipole - np.where(e.clocked, 0.06, 0.15), 0.015),
-        _below(e.fit, np.where(e.clocked, 0.85, 0.93), 0.015),
+        limits.CHEST_LEAD.moved(limits.CHEST_LEAD_IF_CLOCKED, e.clocked).above(e.far - e.dipole),
+        limits.NO_BRAIN_FIT.moved(limits.NO_BRAIN_FIT_IF_CLOCKED, e.clocked).below(e.fit),
     )
-    beating = _above(e.regular, 0.5 - 0.12 * _below(e.fit, 0.7, 0.03), 0.04) * _above(
-        e.distinctness, 0.5, 0.06
-    )
-    broad = _below(e.rhythm, 1.2, 0.1)  # a narrow rhythm's bursts can come steadily too
-    return _any(beating * distant * broad, _above(e.ecg, 0.45, 0.05))
+    steady = limits.STEADY.moved(limits.STEADY_IF_FOREIGN, limits.FOREIGN_FIT.below(e.fit))
+    beating = steady.above(e.regular) * limits.BEATS_DISTINCT.above(e.distinctness)
+    return _any(beating * distant * limits.NARROW.below(e.rhythm), limits.FOLLOWS_ECG.above(e.ecg))
 
 
 def _eye(e: Evidence) -> np.ndarray:
-    ocular = _above(e.eyes, 0.82, 0.025) * _rivals(e.eyes, e.dipole, 2.5)
-    slow = _above(e.slow, 0.45, 0.04) * _any(_determined(e), _above(e.slow, 0.65, 0.04))
-    # A high-pass filter takes the slowness away, but not the field of both eyes moving as one.
-    conjugate = _above(e.gaze, 0.93, 0.01) * _rivals(e.gaze, e.dipole, 3)
-    # The model of the eyes is rough, and a deep frontal dipole can beat it; no source is so slow.
-    blinking = _above(e.gaze, 0.85, 0.02) * _above(e.slow, 0.62, 0.03)
-    outlying = _below(e.depth, 3, 1) * _above(e.gaze, 0.58, 0.03) * _below(e.sensor, 0.6, 0.05)
-    slowest = _above(e.slow, 0.85 - 0.2 * outlying, 0.025)
-    glancing = _above(e.eyes, 0.72, 0.025) * slowest * _below(e.dipole, 0.985, 0.003)
-    by_itself = (
-        _any(ocular * slow, conjugate, blinking * _determined(e), glancing * _determined(e))
-        * _below(e.rhythm, 0.55, 0.05)
-        * _below(e.sensor, 0.97, 0.005)
-    )
-    # An EOG electrode picks up the brain too, through its reference above all.
-    return _any(by_itself, _above(e.eog, 0.55, 0.05) * _above(e.eyes, 0.65, 0.05))
+    determined = _determined(e)
+    ocular = limits.OCULAR.above(e.eyes) * _rivals(e.eyes, e.dipole, limits.OCULAR_RIVAL)
+    slow = limits.SLOW.above(e.slow) * _any(determined, limits.DRIFT.above(e.slow))
+    conjugate = limits.CONJUGATE.above(e.gaze) * _rivals(e.gaze, e.dipole, limits.CONJUGATE_RIVAL)
+    blinking = limits.BLINK_FIELD.above(e.gaze) * limits.BLINK_SLOW.above(e.slow)
+    outlying = limits.OUTLYING.below(e.depth) * limits.GLANCE_GAZE.above(e.gaze)
+    outlying *= limits.GLANCE_SENSOR.below(e.sensor)
+    slowest = limits.GLANCE_SLOW.moved(limits.GLANCE_SLOW_IF_OUTLYING, outlying).above(e.slow)
+    glancing = limits.GLANCE_FIELD.above(e.eyes) * slowest * limits.PERFECT_DIPOLE.below(e.dipole)
+    by_itself = _any(ocular * slow, conjugate, blinking * determined, glancing * determined)
+    by_itself *= limits.EYE_RHYTHM.below(e.rhythm) * limits.ONE_FRONTAL_SENSOR.below(e.sensor)
+    return _any(by_itself, limits.FOLLOWS_EOG.above(e.eog) * limits.EOG_FIELD.above(e.eyes))
 
 
 def _muscle(e: Evidence) -> np.ndarray:
-    rising = _above(e.rise, 0.25 - 0.13 * _determined(e), 0.04)
-    # A level spectrum is also that of an amplifier's noise, in one sensor or in all.
-    local = _above(e.sensor, 0.35, 0.05) * _below(e.sensor, 0.92, 0.015)
-    level = _above(e.rise, -0.1, 0.05) * _below(e.slow, 0.42, 0.04) * local * _determined(e)
-    outside = _any(
-        _below(e.fit, 0.94 + 0.03 * rising, 0.008),
-        rising * _any(_pressed(e), _above(e.sensor, 0.65, 0.05)),
-    )
-    # A muscle's spectrum can have a hump, but not among the alpha rhythms.
+    determined = _determined(e)
+    rising = limits.RISING.moved(limits.RISING_IF_DETERMINED, determined).above(e.rise)
+    local = limits.FEW_SENSORS.above(e.sensor) * limits.SEVERAL_SENSORS.below(e.sensor)
+    level = limits.LEVEL.above(e.rise) * limits.LEVEL_SLOW.below(e.slow) * local * determined
     hissing = _any(rising, level)
-    broad = _below(e.rhythm, 0.48 + 0.3 * hissing * ~(e.peak_frequency < 14), 0.06)
-    return hissing * outside * broad
+    is_fast = ~(e.peak_frequency < limits.ALPHA_BAND[1])
+    broad = limits.RHYTHM.moved(limits.MUSCLE_HUMP, hissing * is_fast).below(e.rhythm)
+    # Where muscles lie, a fast peak is theirs, however high, unless its source is well inside.
+    twitching = limits.FAST_PEAK.above(e.peak_frequency) * limits.RIM.below(e.height)
+    return _any(hissing * broad * _outside(e, rising), twitching * _outside(e, twitching))
+
+
+def _outside(e: Evidence, suspect: np.ndarray) -> np.ndarray:
+    """Tell whether the source lies outside the brain; less will do for a ``suspect`` one."""
+    misfit = limits.MUSCLE_FIT.moved(limits.MUSCLE_FIT_IF_RISING, suspect).below(e.fit)
+    in_scalp = _any(limits.PRESSED.below(e.depth), limits.SUPERFICIAL.above(e.sensor))
+    return _any(misfit, suspect * in_scalp)
 
 
 def _channel(e: Evidence) -> np.ndarray:
-    """On a small cap, a dipole just under an electrode fits that electrode's own noise well."""
     rhythmic = _rhythmic(e)
-    mostly = _above(e.sensor, 0.72, 0.03) * _rivals(e.sensor, e.fit, 4) * (1 - rhythmic)
-    return _any(_above(e.sensor, 0.9 + 0.03 * rhythmic, 0.01), mostly)
+    mostly = limits.MOSTLY_ONE.above(e.sensor) * _rivals(e.sensor, e.fit, limits.MOSTLY_ONE_RIVAL)
+    wholly = limits.ONE_SENSOR.moved(limits.ONE_SENSOR_IF_RHYTHMIC, rhythmic).above(e.sensor)
+    return _any(wholly, mostly * (1 - rhythmic))
 
 
 def _brain(e: Evidence) -> np.ndarray:
     """Ask less of the dipole for a rhythm or a response, more where artefacts look like one."""
     rhythmic = _rhythmic(e)
-    drifting = _above(e.slow, 0.65, 0.04) * _above(e.eyes, 0.75, 0.04)
-    least = 0.86 + 0.1 * _any(_pressed(e), drifting, _above(e.sensor, 0.6, 0.04))
-    least += (0.68 - least) * _any(_alpha(e, 0.3), _response(e, 12)) * (1 - drifting)
-    least += (0.58 - least) * rhythmic
-    # A mirrored pair can mimic the eyes and the muscles around them, though never perfectly.
-    mimic = (
-        _above(e.eyes, 0.8, 0.025) * _rivals(e.eyes, e.dipole, 0.9) * _below(e.fit, 0.988, 0.003)
+    drifting = limits.DRIFT.above(e.slow) * limits.SUSPECT_EYES.above(e.eyes)
+    suspect = _any(limits.PRESSED.below(e.depth), drifting, limits.SUSPECT_SENSOR.above(e.sensor))
+    telling = _any(_alpha(e, limits.LOW_ALPHA), _response(e, limits.CLEAR_RESPONSE))
+    least = (
+        limits.BRAIN_FIT.moved(limits.BRAIN_FIT_IF_SUSPECT, suspect)
+        .moved(limits.BRAIN_FIT_IF_ALPHA, telling * (1 - drifting))
+        .moved(limits.BRAIN_FIT_IF_RHYTHMIC, rhythmic)
     )
-    return _above(e.fit, least, 0.015) * (1 - mimic * (1 - rhythmic)) * (1 - _humming(e))
+    mimic = limits.MIMIC_FIELD.above(e.eyes) * _rivals(e.eyes, e.dipole, limits.MIMIC_RIVAL)
+    mimic *= limits.MIMIC_FIT.below(e.fit)
+    return least.above(e.fit) * (1 - mimic * (1 - rhythmic)) * limits.HUM.below(e.hum)
