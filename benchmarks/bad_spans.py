@@ -1,4 +1,4 @@
-"""Electrode pops planted in real EEG: the alpha that cleaning keeps, and the time that is marked."""
+"""Pops planted in real EEG: the alpha that cleaning keeps, and the time that is marked."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,8 @@ def alpha_kept(fitted_on: mne.io.BaseRaw, judged: mne.io.BaseRaw, mark: bool) ->
     )
 
 
-def _resting(subject: int, run: int) -> mne.io.BaseRaw:
+def resting(subject: int, run: int) -> mne.io.BaseRaw:
+    """Return the first minute of a PhysioNet run, neither filtered nor marked."""
     raw = prepare_recording(common.edf_file(subject, run), l_freq=None, h_freq=None)
     return raw.set_annotations(None).crop(0, 60, include_tmax=False).load_data()
 
@@ -50,7 +51,7 @@ def _pops(plan: Plan) -> pd.DataFrame:
         shares = []
         for trial in plan.trials(6):
             subject = ((1, 2, 3) if plan.tuning else (4, 26, 79))[trial % 3]
-            whole = _resting(subject, 2 - trial // 3).pick(sites(count))
+            whole = resting(subject, 2 - trial // 3).pick(sites(count))
             judged = whole.copy().filter(1, 45)
             without = alpha_kept(whole, judged, mark=True)
             for repeat in plan.trials(2):
@@ -69,7 +70,7 @@ def _marked(plan: Plan) -> pd.DataFrame:
         "PhysioNet, movement": "MNE-eegbci-data/**/*R03.edf",
         "Mental arithmetic": "eegmat/*.edf",
         "EEGLAB": "eeglab/eeglab_data.set",
-        "BioSemi": "biosemi32/*.bdf",
+        "BioSemi": "biosemi32/rest.edf",
     }
     for label, pattern in sets.items():
         shares = []

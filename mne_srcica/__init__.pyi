@@ -7,6 +7,9 @@ from . import io as io
 from . import report as report
 from . import simulation
 from ._version import __version__
+from .anatomy.mri.building import make_mri_head
+from .anatomy.mri.forward import make_mri_forward
+from .anatomy.mri.person import MriHead
 from .anatomy.template import make_template_forward
 from .anatomy.template_files import get_template_subjects_dir
 from .batch.run import BatchResult, prepare_recording, run_batch
@@ -27,11 +30,14 @@ from .estimators.voxel_ica import VoxelICA
 from .group.comparison import GroupComparison
 from .group.sources import GroupSources
 from .inputs.electrodes.standardize import standardize_channels
+from .inputs.events.reading import read_events
+from .inputs.events.trials import make_epochs
 from .inputs.signal.bad_spans import annotate_bad_spans
 from .io.files import read_estimator
 from .report.group import make_group_report
 from .report.recording import make_report
 from .sources.sources import Sources
+from .viz.own_head import plot_mri_head
 
 __all__ = [
     "AALComponentSelector",
@@ -40,6 +46,7 @@ __all__ = [
     "GroupComparison",
     "GroupSources",
     "ICACorticalMapper",
+    "MriHead",
     "SourceSpaceICA",
     "Sources",
     "SparseLocalizer",
@@ -48,14 +55,19 @@ __all__ = [
     "annotate_bad_spans",
     "get_template_subjects_dir",
     "magnitude_series",
+    "make_epochs",
     "make_group_report",
+    "make_mri_forward",
+    "make_mri_head",
     "make_report",
     "make_template_forward",
     "max_contrast_map",
     "neural_activity_index",
+    "plot_mri_head",
     "power_map",
     "prepare_recording",
     "read_estimator",
+    "read_events",
     "run_batch",
     "scalar_beamformer",
     "score_event_locked",

@@ -11,7 +11,6 @@ import pandas as pd
 from mne.utils import logger
 
 from .._logging import log_level
-from ..anatomy.template import make_template_forward
 from ..core.checks import check_count, check_number, check_option
 from ..core.separation import METHODS
 from ..estimators.shared.components import check_n_components
@@ -19,11 +18,14 @@ from ..estimators.source_space_ica import SourceSpaceICA
 from ..inputs.channels import Instance
 from ..inputs.electrodes.montages import read_montage
 from ..inputs.electrodes.standardize import respell, standardize
+from ..inputs.events.reading import settle_events
 from ..inputs.files.bids import read_bids, read_electrodes, sidecars_of
 from ..inputs.files.preparing import band_pass, read_file
 from ..inputs.files.records import MODEL
 from ..inputs.files.runs import join_runs
+from ..inputs.signal.bad_spans import mark_bad_spans
 from ..report.recording import make_report
+from .scans import forward_for
 from .settings import Settings
 from .sources import Source
 
@@ -48,7 +50,8 @@ def check_settings(settings: Settings) -> None:
         check_number("skull_conductivity, in S/m,", settings.skull_conductivity, 0.0005, 0.3)
         if settings.forward is not None:
             raise ValueError(
-                "skull_conductivity is the template's, so it cannot go with a forward."
+                "skull_conductivity is that of the template or of an MRI's head, so it cannot go "
+                "with a forward."
             )
     if settings.montage is not None:
         read_montage(settings.montage)
@@ -99,7 +102,10 @@ def _prepare_file(
 ) -> tuple[Instance, list[str]]:
     montage: Any = settings.montage
     if path.exists() and sidecars_of(path):
-        inst, step = read_bids(path), f"Read {path.name} with its BIDS sidecars"
+        inst, step = (
+            read_bids(path, settings.event_source),
+            f"Read {path.name} with its BIDS sidecars",
+        )
         if montage is None:
             montage, table = read_electrodes(path, inst.ch_names)
             step += f", and the positions in {table}" if table else ""
@@ -108,6 +114,9 @@ def _prepare_file(
     steps = [f"{step}.", *standardize(inst, montage, model.forward, settings.picks, settings.bads)]
     if model.forward is None and model.noise_cov is not None:
         steps += respell(inst, model.noise_cov.ch_names, "noise covariance")
+    steps += settle_events(inst, settings.event_source)
+    if isinstance(inst, mne.io.BaseRaw):  # before the filter, which would spread each fault
+        steps += mark_bad_spans(inst, padding_only=not settings.find_bad_spans)
     steps.append(band_pass(inst, settings.l_freq, settings.h_freq, settings.line_freq))
     return inst, steps
 
@@ -122,10 +131,12 @@ def analyse(
         # The report needs the warnings even when the user asks to see none.
         with log_level(min(logger.getEffectiveLevel(), 30)):
             inst, steps = prepare(source, settings, model)
+            forward, made = forward_for(inst.info, Source.of(source), settings)
+            steps += made
             for step in steps:
                 logger.info(step if len(step) < 200 else f"{step.partition(':')[0]}.")
-            if (skull := settings.skull_conductivity) is not None:
-                model.set_params(forward=make_template_forward(inst.info, skull_conductivity=skull))
+            if forward is not None:
+                model.set_params(forward=forward)
             model.fit(inst)
     messages = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
     switch = "find_bad_sensors=False"

@@ -41,7 +41,7 @@ class Result:
         files = tuple(self._find(Path(file), mark, data) for file, mark in marks.items())
         settings = self.record["settings"] | changes
         for key in PATHS:
-            if settings[key] and (path := Path(settings[key])).is_absolute():
+            if settings.get(key) and (path := Path(settings[key])).is_absolute():
                 settings[key] = next(filter(Path.exists, self._places(path, data)), path)
         return prepare(Source(files, self.entities), Settings(**settings))[0]
 

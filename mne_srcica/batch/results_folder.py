@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -28,8 +27,10 @@ from ..inputs.files.records import (
     read_failures,
     read_records,
 )
+from .drafts import draft_folder
 from .pipeline import CLEANED, OUTPUTS, PEAKS, REPORT, to_csv
 from .result import Result
+from .scans import scan_files
 from .settings import PATHS, Settings
 from .sources import Source, absolute, signature
 
@@ -121,15 +122,15 @@ class ResultsFolder:
         The old ones move to ``previous/``, unless ``overwrite`` is true. While files move, the
         record has no fingerprint, so an interrupted run is done again.
         """
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.path) as draft:
-            yield Path(draft)
+        with draft_folder(self.path) as draft:
+            yield draft
             if not overwrite:
                 self.set_aside(name, [path for path in self._files(name) if path.exists()])
             self._write(f"{name}{RECORD}", _to_json(record | {"fingerprint": None}))
             for path in self._files(name)[:-1]:
-                if not (Path(draft) / path.name).exists():
+                if not (draft / path.name).exists():
                     path.unlink(missing_ok=True)
-            for new in list(Path(draft).iterdir()):
+            for new in list(draft.iterdir()):
                 new.replace(self.path / new.name)
             self._write(f"{name}{RECORD}", _to_json(record))
 
@@ -220,6 +221,7 @@ def make_record(source: Source | Path, settings: Settings) -> dict[str, Any]:
     inputs = [Path(x) for x in (settings.montage, settings.forward, settings.noise_cov) if x]
     inputs += [part for file in source.files for part in parts_of(file) + sidecars_of(file)]
     inputs += filter(None, [coordsystem_of(Path(settings.montage))] if settings.montage else [])
+    inputs += scan_files(source, settings)
     stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.is_file()]
     record = {
         "source": str(source.path),

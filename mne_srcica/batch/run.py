@@ -12,10 +12,12 @@ from .._logging import Verbose, log_level
 from ..inputs.channels import Instance
 from ..inputs.files.records import read_record
 from ..sources.matching import carry_labels
+from .drafts import clear_drafts
 from .pipeline import analyse, check_settings, prepare
 from .renewal import Outputs, as_record
 from .result import Result
 from .results_folder import ResultsFolder, make_record
+from .scans import check_scans
 from .settings import PATHS, Settings
 from .sources import Source, absolute, find_sources
 from .workers import check_n_jobs, run_jobs
@@ -109,7 +111,10 @@ def run_batch(
         ``l_freq`` (1 Hz) and ``h_freq`` (45 Hz), either of which may be None; ``line_freq``
         (``"auto"``, a frequency or None); ``picks`` and ``bads``, as lists of channel types, names
         or patterns; ``montage``, as a name or a path; ``forward`` and ``noise_cov``, as paths;
-        the template's ``skull_conductivity`` (S/m); and ``n_components``, ``method``, ``n_init``
+        ``find_bad_spans`` (True), for :func:`annotate_bad_spans`; ``event_source``, as in
+        :func:`read_events`; ``mri``, the path of a T1 scan, which may hold ``{subject}`` (by
+        default a BIDS dataset's T1w; ``"none"`` for the template); that head's or the template's
+        ``skull_conductivity`` (S/m); and ``n_components``, ``method``, ``n_init``
         (5), ``random_state`` (0), ``find_bad_sensors``, ``subject`` and ``subjects_dir``, as in
         :class:`SourceSpaceICA`.
 
@@ -124,7 +129,9 @@ def run_batch(
     folder = ResultsFolder(Path(out).expanduser().resolve())
     limits = {"subject": subjects, "session": sessions, "task": tasks, "run": runs}
     sources = find_sources(files, folder.path, name_pattern, limits, join_runs)
+    check_scans(sources, options)
     folder.path.mkdir(parents=True, exist_ok=True)
+    clear_drafts(folder.path)
     names = folder.names_for(sources, overwrite)
     jobs = {
         name: _Job(source, options, Outputs(folder, name, report, save_cleaned, overwrite))
@@ -163,7 +170,8 @@ def run_batch(
 def prepare_recording(path: str | Path, *, verbose: Verbose = None, **settings: Any) -> Instance:
     """Read a file, and make it ready for a fit as ``mne-srcica run`` does.
 
-    Its joins are marked, its channels get their types and positions, and it is filtered.
+    Its joins and bad spans are marked, its channels get their types and positions, and it is
+    filtered.
 
     Parameters
     ----------
@@ -172,8 +180,8 @@ def prepare_recording(path: str | Path, *, verbose: Verbose = None, **settings: 
     verbose : bool | str | int | None
         The level of MNE's logger, which gets a line for each step.
     **settings
-        ``l_freq``, ``h_freq``, ``line_freq``, ``picks``, ``bads`` and ``montage``, as in
-        :func:`run_batch`.
+        ``l_freq``, ``h_freq``, ``line_freq``, ``picks``, ``bads``, ``montage``,
+        ``find_bad_spans`` and ``event_source``, as in :func:`run_batch`.
 
     Returns
     -------
@@ -196,7 +204,8 @@ def _portable(settings: Settings) -> Settings:
             raise TypeError(
                 f"{key} must be a path, got {type(value).__name__}. Save it to a file first."
             )
-        if value is not None and (path := Path(value).expanduser()).exists():
+        path = Path(value or "").expanduser()
+        if value is not None and (path.exists() or "{subject}" in str(value)):
             changes[key] = str(path.absolute())
     for key in ("picks", "bads"):
         if (value := getattr(settings, key)) is not None:

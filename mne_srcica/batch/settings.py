@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 METHODS = ("spectral", "picard", "infomax", "fastica", "sobi")
-PATHS = ("montage", "forward", "noise_cov", "subjects_dir")  # the settings that may name a file
+PATHS = ("montage", "forward", "noise_cov", "subjects_dir", "mri")  # settings that may name a file
 
 
 @dataclass(frozen=True)
@@ -28,3 +28,6 @@ class Settings:
     bads: Sequence[str] | None = None
     find_bad_sensors: bool = True
     skull_conductivity: float | None = None
+    find_bad_spans: bool = True
+    event_source: str | None = None
+    mri: str | Path | None = None

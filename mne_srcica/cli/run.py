@@ -113,16 +113,32 @@ def _add_preparation(add: Callable[..., Any]) -> None:
         action="store_false",
         help="do not look for noisy and bridged sensors",
     )
+    add(
+        "--keep-bad-spans",
+        dest="find_bad_spans",
+        action="store_false",
+        help="do not look for electrode pops and movement bursts",
+    )
+    add(
+        "--event-source",
+        metavar="NAME",
+        help="where the events are, if in several places: a trigger channel, annotations or table",
+    )
 
 
 def _add_fit(add: Callable[..., Any]) -> None:
+    add(
+        "--mri",
+        metavar="FILE",
+        help="T1 scan of the person; may hold {subject}, or be none (default: a dataset's T1w)",
+    )
     add("--forward", metavar="FILE", help="forward model (default: the template head)")
     add("--noise-cov", metavar="FILE", help="noise covariance (default: scale by sensor type)")
     add(
         "--skull-conductivity",
         type=float,
         metavar="S/M",
-        help="of the template head (default: that of make_template_forward)",
+        help="of the template's or the MRI's head (default: that of make_template_forward)",
     )
     add("--subject", help="FreeSurfer subject, if --forward names none")
     add(

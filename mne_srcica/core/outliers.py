@@ -26,11 +26,12 @@ _POP_SHARE = 0.7  # of the largest deflection of any sensor at that moment
 # Where a cap has one electrode near the eyes, little of a blink is predicted. But a blink shows in
 # a second electrode too, and it rises slowly.
 _ALONE = 0.15  # the second largest deflection over the largest
-_SUDDEN = 0.7  # the change from one sample to the next, over the deflection
+_SUDDEN = 0.9  # the change from one sample to the next, over the deflection
 _BURST = (6.0, 3.0)  # times the usual amplitude, in the median sensor
 _COMMON = (15.0, 6.0)  # the same for what all electrodes share, where a blink reaches 10
 _FAINT = 0.1  # times the usual change from sample to sample: padding that has been filtered
-_MOST_OF_ONE_SENSOR = 0.25  # of the time; beyond that, the sensor is bad, and not the spans
+# With more pops than this, which take more of the time, the sensor is bad, and not the spans.
+_MOST_POPS, _MOST_OF_ONE_SENSOR = 8, 0.1
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Usual:
 
     sfreq: float
     is_eeg: bool
+    frontal: np.ndarray  # the sensors that may lie near the eyes
     unpredicted: np.ndarray  # (sensors, sensors): from the signals to what is each sensor's own
     own: np.ndarray  # the usual size of that
     slow: float  # the median sensor's amplitude below _SLOW
@@ -47,7 +49,9 @@ class Usual:
     change: np.ndarray
 
     @classmethod
-    def of(cls, pieces: list[np.ndarray], sfreq: float, is_eeg: bool) -> "Usual":
+    def of(
+        cls, pieces: list[np.ndarray], sfreq: float, is_eeg: bool, frontal: np.ndarray
+    ) -> "Usual":
         """Measure it in ``pieces`` (sensors, times), by medians, so that faults do not count."""
         parts = zip(*(_bands(piece, sfreq, is_eeg) for piece in pieces), strict=True)
         slow, broad, common, change = map(np.hstack, parts)
@@ -60,7 +64,9 @@ class Usual:
         unpredicted = precision / np.diag(precision)[:, None]
         own, sizes = _size(unpredicted @ slow), (_size(broad), float(_size(common)))
         changes = np.median(_binned(np.abs(change), sfreq, np.add), axis=1).clip(1e-300)
-        return cls(sfreq, is_eeg, unpredicted, own, np.median(_size(slow)), *sizes, changes)
+        return cls(
+            sfreq, is_eeg, frontal, unpredicted, own, np.median(_size(slow)), *sizes, changes
+        )
 
     def excess(self, data: np.ndarray) -> np.ndarray:
         """Return, for each bin of ``data``, the measures that ``find_outliers`` takes."""
@@ -86,7 +92,8 @@ class Usual:
         is_sudden = ndimage.maximum_filter1d(jump, _NEAR_BINS) > _SUDDEN * own
         is_whole = own > _POP_SHARE * largest
         is_whole &= own == ndimage.maximum_filter1d(own, _NEAR_BINS)
-        return lasting.astype(np.int8) + (peak & is_whole & (is_alone | is_sudden))
+        is_no_blink = is_alone | is_sudden | ~self.frontal[:, None]
+        return lasting.astype(np.int8) + (peak & is_whole & is_no_blink)
 
     def _rms(self, values: np.ndarray) -> np.ndarray:
         power = _binned(values**2, self.sfreq, np.add) / bin_length(self.sfreq)
@@ -101,7 +108,9 @@ def bin_length(sfreq: float) -> int:
 def find_outliers(stretches: list[np.ndarray]) -> list[dict[str, np.ndarray]]:
     """Return the bins of each kind of fault, from the ``excess`` of each unbroken stretch."""
     grown = [_grown(excess[:-1]) for excess in stretches]
-    passing = np.hstack(grown)[:-1].mean(axis=1) <= _MOST_OF_ONE_SENSOR
+    pops = np.hstack(grown)[:-1]
+    counts = np.sum(np.diff(pops, prepend=False) & pops, axis=1)
+    passing = (counts <= _MOST_POPS) | (pops.mean(axis=1) <= _MOST_OF_ONE_SENSOR)
     return [
         {
             "flat": ndimage.binary_opening(excess[-1], np.ones(_NEAR_BINS)),

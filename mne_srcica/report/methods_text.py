@@ -113,9 +113,15 @@ def _head_model(model: Any, sources: Sources) -> Iterator[str]:
     if model.forward is None or head.is_template:
         kind = "boundary-element" if model.forward is None else "forward"
         source = f"a {kind} model of the fsaverage template"
+    elif head.mri is not None:
+        source = (
+            "a boundary-element model of the person's own head, whose scalp and skull were found "
+            "in a T1 scan, and whose cortex and MNI coordinates came from a non-linear warp of the "
+            "template"
+        )
     if registration is not None and registration.skull_conductivity is not None:
         source += (
-            " (three layers, with an approximated outer skull and a skull conductivity of "
+            " (three layers, with an approximated skull and a skull conductivity of "
             f"{registration.skull_conductivity:g} S/m)"
         )
     yield f"Lead fields came from {source}, at {len(head.positions):,} {head.src.kind} points."

@@ -22,6 +22,7 @@ from .methods_text import methods_text
 from .provenance import add_methods, add_settings
 from .selection import add_default_selection, add_selection, check_selector
 from .sensors import Sensors, sensors_section
+from .spans import bad_spans
 
 _COLUMNS = {
     "origin": ("origin", "{}"),
@@ -101,7 +102,8 @@ def make_report(
             add_default_selection(report, model, findings)
         else:
             add_selection(report, selector, model)
-        page.add_section(report, "Preprocessing", page.items([*steps, *history(model, inst)]))
+        done = page.items([*steps, *history(model, inst)])
+        page.add_section(report, "Preprocessing", done, *bad_spans(inst))
         add_methods(report, *methods_text(model, selector))
         add_settings(report, model.get_params(False))
     return report

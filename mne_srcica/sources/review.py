@@ -1,23 +1,21 @@
 """``NAME-review.csv``: the user's labels, as the report or a spreadsheet saves them."""
 
-import csv
 import hashlib
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..inputs.electrodes.tables import read_text
 from ..inputs.files.records import read_record
+from ..inputs.text import key_of, read_cells
 from ..origins.weighing import ORIGINS
 from .sources import Sources
 
 REVIEW = "-review.csv"
 _AUTOMATIC = ("", "automatic", "auto", "n/a", "na", "-")
 _NUMBER = re.compile(r"(?:ica ?)?(\d+)(?:[.,]0*)?", re.ASCII)
-_AROUND_A_CELL = " \t'\"\xa0\u200b\ufeff\x1a"
+_TITLES = ("component", "origin")
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ def read_review(path: Path, sources: Sources) -> Review | None:
         return None
     labels: dict[int, str | None] = {}
     fit, mark, count = None, fit_mark(sources), len(sources.filters)
-    for line, row in _rows(path):
+    for line, row in _rows(path).items():
         number = _NUMBER.fullmatch(row["component"])
         origin = None if row["origin"] in _AUTOMATIC else row["origin"]
         if row.get("fit") and row["fit"] != mark:
@@ -86,28 +84,16 @@ def pending_labels(folder: Path, name: str, sources: Sources) -> dict[int, str |
     return {k: origin for k, origin in {**deleted, **newer}.items() if given.get(k) != origin}
 
 
-def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    """Yield each row's line and its cells by title, in lower case."""
-    lines = read_text(path).lower().splitlines(keepends=True)
-    heads = (k for k, line in enumerate(lines) if "component" in line and "origin" in line)
-    for first in heads:
-        for mark in ",;\t| ":
-            cells = csv.reader(lines[first:], delimiter=mark, skipinitialspace=mark != "\t")
-            rows = ([cell.strip(_AROUND_A_CELL) for cell in row] for row in cells)
-            try:
-                if not {"component", "origin"} <= set(titles := next(rows)):
-                    continue
-                for row in rows:
-                    named = dict(zip(titles, row + [""] * len(titles), strict=False))
-                    is_row = named["component"] or named["origin"]
-                    if is_row and row != titles and not row[0].startswith("#"):
-                        yield first + cells.line_num, named
-            except csv.Error as error:
-                raise ValueError(
-                    f"{path.name}, line {first + cells.line_num}: {error}. Save it again as CSV."
-                ) from error
-            return
-    raise ValueError(
-        f"{path.name}, line 1: the titles 'component' and 'origin' are missing. Save it as CSV "
-        "with those two columns, or delete it. No label was changed."
-    )
+def _rows(path: Path) -> dict[int, dict[str, str]]:
+    """Return each row's cells by title, in lower case, under the number of its line."""
+    try:
+        table = read_cells(path, _TITLES).rename(columns=key_of).map(str.lower)
+        if not set(_TITLES) <= set(table):
+            raise ValueError("its first line must hold the titles 'component' and 'origin'")
+    except ValueError as error:
+        raise ValueError(
+            f"{path.name} cannot be read: {error}. Save it as CSV with the two columns, or "
+            "delete it. No label was changed."
+        ) from error
+    table = table.loc[:, ~table.columns.duplicated()]
+    return table[(table[list(_TITLES)] != "").any(axis=1)].to_dict("index")

@@ -25,8 +25,8 @@ _LOCATE = ("dipole", "cortex", "map")
 NO_POSTERIOR = "This model was fitted by a release that did not scan the cortex. Refit it"
 _NO_CORTEX = (
     "No cortex is known for this forward: it is a subject's own volume, or a grid that is too "
-    "coarse or too small. Pass a surface forward, from mne.setup_source_space, or forward=None "
-    "for the template head; or use locate='dipole'."
+    "coarse or too small. Pass a surface forward, from mne.setup_source_space, one from "
+    "make_mri_forward, or forward=None for the template head; or use locate='dipole'."
 )
 
 

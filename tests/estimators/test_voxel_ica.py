@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks import common
 from mne_srcica import VoxelICA
-from mne_srcica.simulation import Source, correlate, orientation_error, plant_sources
-from tests.support import assert_close, cap_forward, mm_apart, simulated
+from mne_srcica.simulation import Source, correlate, make_background, make_waveform, orientation_error, plant_sources
+from tests.support import assert_close, cap_forward, cap_info, from_mni, mm_apart, simulated
 
 
 @pytest.mark.real_data
@@ -69,3 +69,28 @@ def test_meg_in_a_sphere_has_two_components():
 def test_position_is_required():
     with pytest.raises(ValueError, match="pos must be three numbers"):
         VoxelICA(simulated().forward).fit(simulated().raw)
+
+
+@pytest.mark.parametrize("shares_the_source", [True, False])
+def test_bridged_electrodes_cost_neither_the_orientation_nor_the_course(shares_the_source):
+    """The background is bridged; the source's field is too, or else it shows in the difference."""
+    forward, rng = cap_forward(), np.random.default_rng(1)
+    background = make_background(cap_info(), 10, forward, rng)
+    pair = [background.ch_names.index(name) for name in ("C4", "FC6")]
+
+    def bridged(data):
+        data[pair] = data[pair].mean(axis=0) + 0.01 * data.std() * rng.normal(size=(2, 1280))
+        return data
+
+    wave = make_waveform("burst", 1280, 128, 8, rng)
+    wanted = Source(from_mni(forward, (24, -12, 24)), (0.6, 0.6, 0.5), wave, 0.15)
+    if not shares_the_source:
+        background.apply_function(bridged, channel_wise=False)
+    raw, (source,) = plant_sources(background, forward, [wanted])
+    if shares_the_source:
+        raw.apply_function(bridged, channel_wise=False)
+    with pytest.warns(RuntimeWarning, match="Bridged"):
+        model = VoxelICA(forward, source.pos, random_state=0).fit(raw)
+    scores = correlate(model.transform(raw), wave)
+    assert scores.max() > 0.9
+    assert orientation_error(model.orientations_[0, scores.argmax()], source.ori) < 5

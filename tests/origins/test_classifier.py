@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 from benchmarks.origins_cases import blinks
+from benchmarks.origins_cases import dipole_field
 from mne_srcica import ICACorticalMapper, SourceSpaceICA, VoxelICA, make_template_forward
 from mne_srcica.core.separation import METHODS
 from mne_srcica.origins.weighing import ORIGINS
@@ -222,3 +223,16 @@ def test_figures_name_an_artefact_and_give_it_no_region():
     texts = " ".join(text.get_text() for text in figure.findobj(lambda x: hasattr(x, "get_text")))
     assert "heartbeat" in texts
     assert not any(region in texts for region in peaks["region"].dropna() if region)
+
+
+@pytest.mark.parametrize("name", ["T7", "T8"])
+def test_a_muscle_that_peaks_at_the_low_pass_edge_is_no_brain_source(name):
+    raw, rng = simulated().raw, np.random.default_rng(0)
+    sensors = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+    site = sensors[raw.ch_names.index(name)]
+    outward = (site - sensors.mean(axis=0)) / np.linalg.norm(site - sensors.mean(axis=0))
+    field = dipole_field(sensors, site - 0.018 * outward, outward)
+    hiss = mne.filter.filter_data(rng.standard_normal(N_TIMES), SFREQ, 32, 38)
+    added = np.outer(field / np.linalg.norm(field), hiss / hiss.std()) * raw.get_data().std() * 2
+    raw = mne.io.RawArray(raw.get_data() + added, raw.info)
+    assert origin_of(SourceSpaceICA(cap_forward(), 8).fit(raw), raw, hiss) == "muscle"

@@ -17,6 +17,7 @@ from ...anatomy.registration import Registration
 from ...core.lead_field import with_length
 from ...inputs.channels import Instance
 from ...inputs.mne_ica import to_mne_ica
+from ...inputs.model.node_field import pack_field
 from ...inputs.model.problem import Problem
 from ...inputs.signal.instances import stcs_like
 from ...inputs.signal.recording import Recording
@@ -96,7 +97,9 @@ class PlacedComponents(Components):
         ``to_moment`` (points, 3, rows) turns a point's rows into a direction in the head frame.
         """
         self._head, self._maps, self._to_moment = problem.head, maps, np.array(to_moment)
-        self.map_units_, self._field = units, None
+        self.map_units_ = units
+        is_whole = problem.space.ch_names == self.ch_names_  # a given ICA may have more channels
+        self._field = pack_field(problem.forward, problem.head, self.info_) if is_whole else None
         self.rank_ = problem.unbridged.rank
 
     def _store_peaks(

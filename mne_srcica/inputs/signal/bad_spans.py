@@ -9,6 +9,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..._logging import Verbose, log_level
+from ...anatomy.electrodes import sensor_positions
 from ...core.outliers import Usual, bin_length, find_outliers
 from ..channels import channel_types, choose_channels, pick_info
 from .samples import Samples
@@ -18,6 +19,7 @@ _RATE = 80.0  # Hz; neighbouring samples are averaged down to between this and t
 _LOWEST_RATE, _FEWEST_SENSORS, _LEAST_SECONDS = 40.0, 8, 5.0  # to tell what is usual
 _PIECE, _MOST_PIECES, _OVERLAP = 20.0, 12, 3.0  # seconds at a time; pieces that show the usual
 _LEAST_FLAT = (0.05, 5)  # seconds and samples
+_FRONTAL = 0.055  # m in front of the ears; a sensor with no position may be there too
 _LEAST_GOOD = 0.5  # seconds; less between two spans is of no use
 
 
@@ -143,8 +145,12 @@ def _outlying(samples: Samples) -> Iterator[Span]:
     usable = [(s, start) for s, start in pieces if s.stop - start > _LEAST_GOOD * samples.sfreq]
     spread = usable[:: 1 + int(samples.n_samples / length / _MOST_PIECES)]
     shown = [read(segment, start, start + length) for segment, start in spread]
+    forwards = sensor_positions(samples.info, np.arange(len(types)))[:, 1]
+    frontal = ~(forwards < _FRONTAL)
     usual = {
-        kind: Usual.of([data[types == kind] for data in shown], sfreq, kind == "eeg")
+        kind: Usual.of(
+            [data[types == kind] for data in shown], sfreq, kind == "eeg", frontal[types == kind]
+        )
         for kind in np.unique(types)
         if np.sum(types == kind) >= _FEWEST_SENSORS
     }

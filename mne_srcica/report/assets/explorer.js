@@ -94,7 +94,7 @@ document.addEventListener("DOMContentLoaded", () => {
   for (const scope of document.querySelectorAll(".srcica")) {
     scope.addEventListener("click", onClick);
     scope.addEventListener("keydown", onKey);
-    scope.addEventListener("input", (event) => filter(event.target));
+    scope.addEventListener("input", ({ target }) => target.matches("input") && filter(target));
     drawFigures(scope, "figure[data-kind]:not(.srcica-card *)");
     const first = scope.querySelector(".srcica-card");
     if (first) choose(scope, first.dataset.key);
