@@ -53,7 +53,9 @@ def _fast_sources(raw: mne.io.BaseRaw, rng: np.random.Generator) -> Iterator[tup
         along /= np.linalg.norm(along)
         place = site - rng.uniform(0.008, 0.02) * outward + rng.uniform(0, 0.025) * along
         moment = along if rng.random() < 0.5 else outward + rng.normal(0, 0.5, 3)
-        hiss = rng.standard_normal(raw.n_times) * np.resize(rng.lognormal(0, 0.7, 60).repeat(160), raw.n_times)
+        hiss = rng.standard_normal(raw.n_times) * np.resize(
+            rng.lognormal(0, 0.7, 60).repeat(160), raw.n_times
+        )
         hiss = sosfiltfilt(butter(2, [rng.uniform(25, 40), 60], "band", fs=160, output="sos"), hiss)
         hiss = sosfiltfilt(butter(4, rng.uniform(32, 42), fs=160, output="sos"), hiss)
         yield "Temporal muscle", dipole_field(sensors, place, moment), hiss
@@ -72,7 +74,11 @@ def _fast(plan: Plan) -> pd.DataFrame:
         data, sources = raw.get_data(), list(_fast_sources(raw, rng))
         size = np.linalg.norm(data.std(axis=1))
         for _, field, wave in sources:
-            data += rng.uniform(0.1, 0.5) * size * np.outer(field / np.linalg.norm(field), wave / wave.std())
+            data += (
+                rng.uniform(0.1, 0.5)
+                * size
+                * np.outer(field / np.linalg.norm(field), wave / wave.std())
+            )
         raw = mne.io.RawArray(data, raw.info)
         model = SourceSpaceICA(random_state=0).fit(raw)
         origins, courses = model.get_peaks()["origin"], model.transform(raw)

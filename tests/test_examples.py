@@ -15,6 +15,8 @@ from tests.support import data_file, fitted, simulated
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^\.\. code-block:: python\n\n((?:   .*\n|\n)+)", re.M)
 PAGES = {page.name for page in ROOT.glob("doc/*.rst") if BLOCK.search(page.read_text("utf-8"))}
+TESTS = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+WITH_OWN_TEST = set(re.findall(r'run_page\(\s*"(\w+\.rst)"', TESTS))
 
 
 @pytest.mark.real_data
@@ -32,10 +34,14 @@ def run_page(name, **given):
     return names
 
 
-@pytest.mark.parametrize("page", sorted(PAGES - {"inputs.rst", "report.rst"}))
+@pytest.mark.parametrize("page", sorted(PAGES - WITH_OWN_TEST))
 def test_manual(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run_page(page)["trusted"]) == len(simulated().truth)
+
+
+def test_manual_corrects_a_label():
+    assert run_page("review.rst")["ica"].find_artifacts("muscle") == [3]
 
 
 def test_manual_reads_a_file(tmp_path, monkeypatch):

@@ -1,10 +1,16 @@
+import mne
 import numpy as np
 import pytest
 
 from benchmarks import common
 from mne_srcica import VoxelICA
-from mne_srcica.simulation import Source, correlate, make_background, make_waveform, orientation_error, plant_sources
-from tests.support import assert_close, cap_forward, cap_info, from_mni, mm_apart, simulated
+from mne_srcica.simulation import (
+    Source,
+    correlate,
+    orientation_error,
+    plant_sources,
+)
+from tests.support import assert_close, cap_forward, mm_apart, simulated
 
 
 @pytest.mark.real_data
@@ -71,26 +77,25 @@ def test_position_is_required():
         VoxelICA(simulated().forward).fit(simulated().raw)
 
 
-@pytest.mark.parametrize("shares_the_source", [True, False])
-def test_bridged_electrodes_cost_neither_the_orientation_nor_the_course(shares_the_source):
-    """The background is bridged; the source's field is too, or else it shows in the difference."""
-    forward, rng = cap_forward(), np.random.default_rng(1)
-    background = make_background(cap_info(), 10, forward, rng)
-    pair = [background.ch_names.index(name) for name in ("C4", "FC6")]
-
-    def bridged(data):
-        data[pair] = data[pair].mean(axis=0) + 0.01 * data.std() * rng.normal(size=(2, 1280))
-        return data
-
-    wave = make_waveform("burst", 1280, 128, 8, rng)
-    wanted = Source(from_mni(forward, (24, -12, 24)), (0.6, 0.6, 0.5), wave, 0.15)
-    if not shares_the_source:
-        background.apply_function(bridged, channel_wise=False)
-    raw, (source,) = plant_sources(background, forward, [wanted])
-    if shares_the_source:
-        raw.apply_function(bridged, channel_wise=False)
+def test_a_full_bridge_does_not_make_the_beamformer_cancel_the_source():
+    raw, source, rng = simulated().raw, simulated().truth[1], np.random.default_rng(0)
+    data, pair = raw.get_data(), [raw.ch_names.index(name) for name in ("C3", "FC1")]
+    data[pair] = data[pair].mean(axis=0) + 0.01 * data.std() * rng.normal(size=(2, raw.n_times))
+    raw = mne.io.RawArray(data, raw.info)
     with pytest.warns(RuntimeWarning, match="Bridged"):
-        model = VoxelICA(forward, source.pos, random_state=0).fit(raw)
-    scores = correlate(model.transform(raw), wave)
-    assert scores.max() > 0.9
-    assert orientation_error(model.orientations_[0, scores.argmax()], source.ori) < 5
+        model = VoxelICA(cap_forward(), source.pos, random_state=0).fit(raw)
+    assert correlate(model.transform(raw), source.waveform)[0] > 0.95
+    assert orientation_error(model.orientations_[0, 0], source.ori) < 5
+
+
+@pytest.mark.real_data
+def test_bridges_in_the_background_do_not_hide_a_weak_source():
+    place, scores = common.from_mni([(2, -1, 3)]), []
+    source = Source(place[0], (1, 1, 1), np.sin(2 * np.pi * 8 * np.arange(960) / 160), 0.2)
+    for subject in (26, 79):
+        background = common.physionet(subject, 1).copy().crop(0, 6, include_tmax=False)
+        raw, _ = plant_sources(background, common.true_forward(place), [source])
+        with pytest.warns(RuntimeWarning, match="Bridged"):
+            model = VoxelICA(common.eeg_forward(), place[0], random_state=0).fit(raw)
+        scores.append(correlate(model.transform(raw), source.waveform).max())
+    assert min(scores) > 0.85

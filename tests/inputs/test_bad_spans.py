@@ -99,7 +99,10 @@ def test_times_hold_in_a_cropped_file_that_is_not_loaded(date, tmp_path):
     raw = mne.io.read_raw(tmp_path / "a_raw.fif").crop(5)
     raw.set_annotations(raw.annotations + annotate_bad_spans(raw))
     assert not raw.preload
-    assert np.abs(raw.get_data(reject_by_annotation="omit")).max() < 1.1 * np.abs(eeg().get_data()).max()
+    assert (
+        np.abs(raw.get_data(reject_by_annotation="omit")).max()
+        < 1.1 * np.abs(eeg().get_data()).max()
+    )
     assert raw.annotations.duration.sum() < 2
     assert len(annotate_bad_spans(raw)) == 0
 
@@ -117,7 +120,10 @@ def test_the_command_marks_them_unless_told_not_to_and_the_report_draws_them(tmp
     assert list(kept.annotations.description) == ["BAD_flat"]
     marked = prepare_recording(path)
     assert list(marked.annotations.description) == ["BAD_pop", "BAD_flat"]
-    assert np.abs(marked.get_data(reject_by_annotation="omit")).max() < 1.1 * np.abs(eeg().get_data()).max()
+    assert (
+        np.abs(marked.get_data(reject_by_annotation="omit")).max()
+        < 1.1 * np.abs(eeg().get_data()).max()
+    )
     html = "".join(make_report(SourceSpaceICA(cap_forward(), 4).fit(marked), marked).html)
     assert 'title="BAD_flat: 29.0 to 30.0 s"' in html
     assert 'title="BAD_pop: 9.' in html

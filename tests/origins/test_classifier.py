@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.origins_cases import blinks
-from benchmarks.origins_cases import dipole_field
+from benchmarks.origins_cases import blinks, dipole_field
 from mne_srcica import ICACorticalMapper, SourceSpaceICA, VoxelICA, make_template_forward
 from mne_srcica.core.separation import METHODS
 from mne_srcica.origins.weighing import ORIGINS
