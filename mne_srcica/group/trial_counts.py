@@ -74,6 +74,7 @@ def trial_warnings(measured: ByPerson, table: pd.DataFrame) -> list[str]:
         text if len(people) == len(measured) else f"{list_names(people)}: {text}"
         for text, people in concerned.items()
     ]
+    texts += _changing_codes(measured)
     if len(odd := table[table["unusual"] != ""]):
         cells = odd[["subject", "condition", "unusual"]].to_numpy()
         listed = list_names([f"{person} ({name}: {why})" for person, name, why in cells], 6)
@@ -82,3 +83,21 @@ def trial_warnings(measured: ByPerson, table: pd.DataFrame) -> list[str]:
             "`mne-srcica events`."
         )
     return texts
+
+
+def _changing_codes(measured: ByPerson) -> list[str]:
+    """Warn of a code that stands for different events, as when each file was numbered anew."""
+    seen: dict[str, dict[frozenset[str], str]] = {}
+    for name, data in sorted(
+        (x for own in measured.values() for x in own.items()), key=lambda x: x[0]
+    ):
+        for code, names in data.ledger.meanings.items():
+            if names:
+                seen.setdefault(code, {}).setdefault(names, name)
+    return [
+        f"The code {code} does not mean the same everywhere: it is "
+        + list_names([f"{' + '.join(sorted(names))} in {name}" for names, name in own.items()], 3)
+        + ". Give the conditions by name."
+        for code, own in seen.items()
+        if not frozenset.intersection(*own)
+    ]

@@ -69,6 +69,7 @@ class Ledger:
 
     offered: list[str] = field(default_factory=list)
     matched: set[str] = field(default_factory=set)
+    meanings: dict[str, frozenset[str]] = field(default_factory=dict)  # each code's names
     sources: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     advice: str = ""
@@ -79,6 +80,7 @@ class Ledger:
         """Keep what was found in one recording's events."""
         self.offered += [name for name in choice.offered if name not in self.offered]
         self.matched |= choice.matched
+        self.meanings |= choice.meanings
         self.sources += [choice.source] * bool(choice.source)
         self.warnings += choice.warnings
         self.advice = self.advice or choice.advice

@@ -59,7 +59,7 @@ class Match:
     events: Events
     masks: _Masks
     column: str | None = None
-    faults: list[str] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
 
     @property
     def is_doubtful(self) -> bool:
@@ -99,12 +99,12 @@ def match(events: Events, terms: Sequence[str], sfreq: float | None) -> Match:
     if cells:
         column = _best_column(cells)
         masks = cells[column]
-    faults = []
+    faults = {}
     for term in (term for term in terms if term not in masks):
         try:
             masks |= _found({term: _by_query(events, term, sfreq)})
         except LookupError as error:
-            faults.append(error.args[0])
+            faults[term] = error.args[0]
     return Match(events, masks, column, faults)
 
 

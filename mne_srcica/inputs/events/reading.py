@@ -11,7 +11,7 @@ from ...core.checks import list_names
 from ..channels import Instance, check_instance
 from ..signal.samples import loaded
 from ..signal.segments import is_join
-from .table import ANNOTATIONS, EPOCHS, TABLE, UNNAMED, Events, code_of
+from .table import ANNOTATIONS, AVERAGE, EPOCHS, TABLE, UNNAMED, Events, code_of
 from .triggers import read_triggers
 
 # An annotation's extras hold its row of a table, and under this key where it came from.
@@ -119,13 +119,13 @@ def _by_stream(rows: np.ndarray, names: np.ndarray, extras: list[dict]) -> list[
 def _of_trials(inst: mne.BaseEpochs | mne.Evoked) -> Events:
     if isinstance(inst, mne.Evoked):
         name, first = str(inst.comment), np.zeros(1, int)
-        return Events("average", first, first, np.array([name]), np.array([code_of(name)]))
+        return Events(AVERAGE, first, first, np.array([name]), np.array([code_of(name)]))
     numbers, rows = inst.events[:, 2], np.arange(len(inst.events))
     # Two names for one number both select its trials, as tags do.
     by_number = {k: "/".join(x for x in inst.event_id if inst.event_id[x] == k) for k in {*numbers}}
     names = np.array([by_number[number] for number in numbers], str)
     columns = pd.DataFrame(index=rows) if inst.metadata is None else inst.metadata
-    codes = np.array([code_of(x) for x in columns.get("value", names)], float)
+    codes = np.array([code_of(x) for x in names], float)
     # MNE numbers EEGLAB's events as they come, so that a number means nothing in the next file.
     if np.isnan(codes).all() and Path(inst.filename or "").suffix.lower() != ".set":
         codes = numbers.astype(float)
@@ -155,7 +155,7 @@ def settle_events(inst: Instance, source: str | None) -> list[str]:
     if source is not None and isinstance(inst, mne.io.BaseRaw):
         _keep_only(inst, source)
     sources = event_sources(inst)
-    if not sources or sources[0].source == "average":
+    if not sources or sources[0].source == AVERAGE:
         return []
     first, *others = sources
     text = f"Events, from {describe_source(first)}: {first.describe()}."
@@ -168,7 +168,9 @@ def describe_source(events: Events) -> str:
     """Return a source's name as it stands in a sentence."""
     if events.channels:
         return f"the trigger channel{'s' * (len(events.channels) > 1)} {events.source}"
-    return f"the {events.source}" if events.source in (ANNOTATIONS, EPOCHS) else events.source
+    return (
+        f"the {events.source}" if events.source in (ANNOTATIONS, EPOCHS, AVERAGE) else events.source
+    )
 
 
 def _keep_only(raw: mne.io.BaseRaw, source: str) -> None:

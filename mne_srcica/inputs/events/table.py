@@ -11,7 +11,7 @@ import pandas as pd
 from ...core.checks import list_names
 from ..text import as_number
 
-TABLE, ANNOTATIONS, EPOCHS = "events.tsv", "annotations", "epochs"
+TABLE, ANNOTATIONS, EPOCHS, AVERAGE = "events.tsv", "annotations", "epochs", "average"
 UNNAMED = "n/a"
 # BrainVision's markers. MNE numbers the responses from 1001, and any other name from 10001.
 _MARKER = re.compile(r"(?:(?:Stimulus|Response)/)?([SR]) *(\d+)")

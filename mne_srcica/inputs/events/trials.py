@@ -18,7 +18,7 @@ from ..signal.samples import loaded
 from ..signal.segments import find_segments
 from .conditions import Condition, Match, as_condition, describe, match
 from .reading import OPTION, describe_source, event_sources, rate_of
-from .table import TABLE, UNNAMED, Events
+from .table import TABLE, UNNAMED, Events, code_of
 from .triggers import MAIN_CHANNELS
 
 OUTSIDE, BAD_SPAN, JOIN = "beyond the recording", "bad span", "join"
@@ -51,6 +51,20 @@ class Choice:
         """The terms that select an event."""
         return set(self.found.masks) if self.found else set()
 
+    @property
+    def meanings(self) -> dict[str, frozenset[str]]:
+        """The names of the events that each code selects, where they have names in words."""
+        if self.found is None:
+            return {}
+        names, masks = self.found.events.names, self.found.masks
+        codes = {term: masks[term] for term in masks if np.isfinite(code_of(term))}
+        return {
+            term: frozenset(
+                x for x in set(names[mask].tolist()) - {UNNAMED} if np.isnan(code_of(x))
+            )
+            for term, mask in codes.items()
+        }
+
     def trials(self, condition: Condition) -> tuple[np.ndarray, np.ndarray]:
         """Return the samples of a condition's events, or its epochs' numbers, and their lengths."""
         if self.found is None:
@@ -65,11 +79,12 @@ def choose_trials(inst: Instance, conditions: Sequence[Any]) -> Choice:
     sources, sfreq = event_sources(inst), rate_of(inst)
     matches = [match(events, terms, sfreq) for events in sources]
     offered = list(dict.fromkeys(x for own in sources for x in own.counts() if x != UNNAMED))
-    advice = [fault for found in matches for fault in found.faults][:1]
+    faults = {term: fault for found in matches[::-1] for term, fault in found.faults.items()}
     matches = [found for found in matches if found.masks]
     if not matches:
-        return Choice(None, offered, advice=" ".join(advice))
+        return Choice(None, offered, advice=next(iter(faults.values()), ""))
     best = max(matches, key=lambda x: (not x.is_doubtful, TABLE in x.events.source, len(x.masks)))
+    advice = [fault for term, fault in faults.items() if term not in best.masks][:1]
     others = [found for found in matches if found is not best]
     for other in others:
         if elsewhere := [repr(term) for term in other.masks if term not in best.masks]:

@@ -22,7 +22,7 @@ MAIN_CHANNELS = ("STI101", "STI 014")  # in which Neuromag sums its lines, and M
 _LINE = re.compile(r"STI ?0(0[1-9]|1[0-6])")
 _SYSTEM = re.compile(r"STI[23]01|SYS\d+")  # Neuromag's own state
 _SETTLING = (2, 1e-3)  # samples or seconds, whichever is longer
-_MOST_CHANGES = 0.3  # of the samples; a channel that changes more often is an analogue signal
+_MOST_CHANGES = (0.3, 200_000)  # of the samples, and in all; more are an analogue signal's
 _SAME_EVENT = 1.5  # the ratio of two pulses' widths, up to which they are alike
 
 
@@ -43,17 +43,15 @@ def read_triggers(raw: mne.io.BaseRaw, only: str | None = None) -> list[Events]:
     names = [raw.ch_names[k] for k in mne.pick_types(raw.info, stim=True, exclude=())]
     names = [name for name in names if only is None or name.casefold() == only.casefold()]
     names = [name for name in names if not _SYSTEM.fullmatch(name)] or names
-    if not names:
-        return []
-    rows = zip(names, raw.get_data(names, verbose="error"), strict=True)
+    if has_sum := bool(set(MAIN_CHANNELS) & set(names)):
+        names = [name for name in names if name in MAIN_CHANNELS or not _LINE.fullmatch(name)]
+    rows = zip(names, raw.get_data(names, verbose="error") if names else (), strict=True)
     channels = {name: codes for name, row in rows if np.ptp(codes := as_codes(row, name))}
-    groups = {name: (name,) for name in channels}
+    groups: dict[str, tuple[str, ...]] = {name: (name,) for name in channels}
     lines = [x for x in channels if _LINE.fullmatch(x) and len(np.unique(channels[x])) == 2]
-    lines = [name for name in lines if name not in MAIN_CHANNELS]
-    if has_sum := bool(set(MAIN_CHANNELS) & set(channels)) or len(lines) > 1:
-        bits = [(channels.pop(x) > 0) << int(x[-2:]) - 1 for x in lines]
-        if not set(MAIN_CHANNELS) & set(channels):
-            channels[name := " + ".join(lines)], groups[name] = np.sum(bits, axis=0), tuple(lines)
+    if len(lines) > 1 and not has_sum:
+        bits = [(channels.pop(line) > 0) << (int(line[-2:]) - 1) for line in lines]
+        channels[name := " + ".join(lines)], groups[name] = np.sum(bits, axis=0), tuple(lines)
     starts, ports = [0, *join_samples(raw)], []
     for name in sorted(channels, key=lambda name: name not in MAIN_CHANNELS):
         samples, codes, stored = decode(channels[name], raw.info["sfreq"], starts).T
@@ -97,7 +95,8 @@ def as_codes(values: np.ndarray, name: str = "") -> np.ndarray:
     elif codes.min() < 0:  # pulses that point down, or a top bit that was read as the sign
         width = next((bits for bits in (16, 24) if codes.min() >= -(2 ** (bits - 1))), 32)
         codes = np.abs(codes) if codes.max() <= 0 and codes.min() > -256 else codes % 2**width
-    return codes * (np.mean(codes[1:] != codes[:-1]) <= _MOST_CHANGES if len(codes) > 1 else 0)
+    most = min(_MOST_CHANGES[0] * len(codes), _MOST_CHANGES[1])
+    return codes * (np.count_nonzero(np.diff(codes)) <= most)
 
 
 def decode(channel: np.ndarray, sfreq: float, starts: Sequence[int] = (0,)) -> np.ndarray:
