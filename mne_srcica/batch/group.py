@@ -1,9 +1,8 @@
 """A folder of results, to the group's report, tables and maps."""
 
 import shutil
-import tempfile
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mne.utils import logger
@@ -12,18 +11,29 @@ from .._logging import log_level
 from ..group.comparison import GroupComparison
 from ..group.contrast import Contrast
 from ..group.gathering import GROUP_FILE
+from ..group.measuring import Measured, Task, measure_data
 from ..group.people import warn_of
 from ..group.sources import GroupSources
-from ..group.trials import Measured, Task, measure_data
 from ..report.group import make_group_report
-from .group_request import Request, describe_kinds
+from .drafts import draft_folder
+from .group_request import Parts, Request, describe_kinds
 from .pipeline import to_csv
+from .renewal import take_up_reviews
 from .result import Result
 from .results_folder import ResultsFolder
 from .workers import check_n_jobs, run_jobs
 
 REPORT, MAPS = "group-report.html", "group-maps"
-_TABLES = ("clusters", "members", "recordings", "regions", "values", "peaks", "subjects")
+_TABLES: tuple[str, ...] = (
+    "clusters",
+    "members",
+    "recordings",
+    "regions",
+    "values",
+    "peaks",
+    "subjects",
+)
+_TABLES += ("significant-peaks", "contributions", "sensors", "trials")
 _FIGURES = ("clusters", "effect")
 _OUTPUTS = (
     REPORT,
@@ -38,14 +48,19 @@ _OUTPUTS = (
 class _Job:
     result: Result
     task: Task
-    condition: str | None  # of the whole recording
+    parts: Parts
     data: Path | None
+    changes: dict[str, str]  # of the settings
 
 
 def _measure(job: _Job) -> Measured:
-    with log_level("error"):  # the warnings about this file came when it was fitted
-        inst = job.result.read_data(job.data)
-    return measure_data(inst if job.condition is None else {job.condition: inst}, job.task)
+    insts, record = {}, job.result.record
+    for label, files in job.parts.items():
+        some = {} if files is None else {"files": {file: record["files"][file] for file in files}}
+        with log_level("error"):  # the warnings about this file came when it was fitted
+            result = replace(job.result, record=record | some)
+            insts[label] = result.read_data(job.data, **job.changes)
+    return measure_data(insts.get(None, insts), job.task)
 
 
 def analyse_group(
@@ -57,6 +72,8 @@ def analyse_group(
         warnings.simplefilter("always", RuntimeWarning)
         # The report needs the warnings even when the user asks to see none.
         with log_level(min(logger.getEffectiveLevel(), 30)):
+            if request.folder.expanduser().is_dir():
+                take_up_reviews(request.folder.expanduser().resolve(), request.data)
             group.fit(request.folder, subjects=request.name_pattern)
             result = _compare(group, request) if request.compares else None
     messages = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
@@ -64,15 +81,19 @@ def analyse_group(
 
 
 def _compare(group: GroupSources, request: Request) -> GroupComparison:
-    contrast = Contrast(group, request.make_design(group.recordings_))
+    design = request.make_design(group.recordings_)
+    contrast = Contrast(group.describe_people(), design, group.random_state)
     finished = ResultsFolder(request.folder.expanduser().resolve()).finished()
     data = request.data and request.data.expanduser().resolve()  # a worker may run elsewhere
-    jobs = {}
-    for name, condition in request.sides(group.recordings_).items():
+    changes = {"event_source": request.event_source} if request.event_source else {}
+    files = {name: list(result.record.get("files", ())) for name, result in finished.items()}
+    joined, jobs = {name: own for name, own in files.items() if len(own) > 1}, {}
+    for name, parts in request.sides(group.recordings_, joined).items():
         if name not in finished:
             contrast.left_out[name] = "It has no record of its file, as `mne-srcica run` writes."
         elif contrast.wants(name):
-            jobs[name] = _Job(finished[name], contrast.task(name), condition, data)
+            jobs[name] = _Job(finished[name], contrast.task(name), parts, data, changes)
+    contrast.check_people(list(jobs))
     outcomes = run_jobs(_measure, jobs, request.n_jobs, request.scheduler)
     found = False
     for count, outcome in enumerate(outcomes, 1):
@@ -105,8 +126,7 @@ def write_group(
     """Write all the files. Earlier ones move to ``previous/``, unless ``overwrite`` is true."""
     out = out.expanduser()
     out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as folder:
-        draft = Path(folder)
+    with draft_folder(out) as draft:
         _write(group, result, draft)
         page = make_group_report(group, result, warnings=messages)
         page.save(draft / REPORT, open_browser=False, verbose="error")
@@ -135,6 +155,10 @@ def _write(group: GroupSources, result: GroupComparison | None, folder: Path) ->
             values = result.values.stack(levels[1:]).reset_index()
         tables += [result.regions.reset_index(), values]
         tables += [result.get_peaks().reset_index(), result.subjects.reset_index()]
+        tables += [
+            x.reset_index() for x in (result.get_significant_peaks(), result.get_contributions())
+        ]
+        tables += [result.sensors.reset_index(), result.trials]
         result.save_maps(folder / MAPS)
     for name, table in zip(_TABLES, tables, strict=False):
         (folder / f"{name}.csv").write_bytes(to_csv(table))

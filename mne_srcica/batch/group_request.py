@@ -1,7 +1,7 @@
 """The options of ``mne-srcica group``, as a design and as the recordings on each side of it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,17 @@ from typing import Any
 import pandas as pd
 
 from ..core.checks import find_name, list_names
-from ..group.design import Design
-from ..group.measure import Measure
-from ..group.people import read_groups
+from ..group.design import Design, Sides, sides_of_anova, sides_of_compare, sides_of_regress
+from ..inputs.events.conditions import parse_condition
 from ..inputs.files.bids import bids_root
+from ..inputs.files.entities import file_stem, read_entities
 from ..inputs.files.participants import read_participants
 from ..inputs.files.records import finished_records
 
 _KINDS = ("task", "session", "run")
+
+# A recording's files on each side. The label None is no side, and the files None are all of them.
+Parts = dict[str | None, list[str] | None]
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,23 @@ class Request:
     data: Path | None = None
     name_pattern: str | None = None
     conditions: Sequence[str] = ()
+    event_source: str | None = None
     recordings: Sequence[str] = ()
     labels: Sequence[str] | None = None
     group_by: str | None = None
     groups: Sequence[str] | None = None
+    term: str | None = None
+    predictor: str | None = None
+    covariates: Sequence[str] = ()
     participants: Path | None = None
     measure: str = "power"
-    band: Sequence[float] | None = None
+    band: Sequence[Sequence[float]] | None = None
     window: Sequence[float] | None = None
     baseline: Sequence[float] | None = None
     average: bool = False
     relative: bool = False
+    signal: str = "cleaned"
+    correction: str = "max"
     smoothing: float | None = None
     n_permutations: int | None = None
     atlas: str | None = None
@@ -45,81 +54,137 @@ class Request:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        sides = len(self.conditions), len(self.recordings)
-        if max(sides) > 2 or min(sides) == 2:
+        if min(len(self.conditions), len(self.recordings)) > 1:
             raise ValueError(
-                "Compare two --conditions or two --recordings, with at most one of the other. To "
-                "pool several, join them with commas."
+                "Compare several --conditions or several --recordings, with at most one of the "
+                "other. To pool several, join them with commas."
             )
-        if self.labels and (len(self.recordings) != 2 or self.labels[0] == self.labels[1]):
-            raise ValueError("--labels gives two different names to the two --recordings.")
-        if (self.groups or self.participants) and not self.group_by:
+        if (
+            self.labels
+            and not len(set(self.labels)) == len(self.labels) == len(self.recordings) > 1
+        ):
+            raise ValueError("--labels gives a different name to each of two or more --recordings.")
+        uses_table = self.group_by or self.predictor or self.covariates
+        if (self.groups and not self.group_by) or (self.participants and not uses_table):
             raise ValueError("Name the participants table's column of groups with --group-by.")
-        if not self.compares and (self.band or self.window or self.measure != "power"):
-            raise ValueError("Say what to compare, with --conditions, --recordings or --group-by.")
+        many = max(len(self.conditions), len(self.recordings)) > 2
+        if self.predictor and (self.group_by or self.term or many):
+            raise ValueError(
+                "--predictor goes with one or two conditions, and no groups. To allow for the "
+                "groups, name their column in --covariates."
+            )
+        asked = self.band or self.window or self.covariates or self.term or self.measure != "power"
+        if asked and not self.compares:
+            raise ValueError(
+                "Say what to compare, with --conditions, --recordings, --group-by or --predictor."
+            )
         if self.compares and self.measure != "evoked" and not self.band:
             raise ValueError("Power needs a band. Give it in Hz, as in --band 8 13.")
         if self.compares:
-            self.make_measure()
+            self._design(Sides((("a",), ("b",))))  # to refuse bad options before any is read
 
     @property
     def compares(self) -> bool:
         """Whether a test is asked for, and not only clusters."""
-        return bool(self.conditions or self.recordings or self.group_by)
-
-    def make_measure(self) -> Measure:
-        """Return what is to be measured."""
-        (fmin, fmax), (tmin, tmax) = (x or (None, None) for x in (self.band, self.window))
-        baseline = (self.baseline[0], self.baseline[1]) if self.baseline else None
-        return Measure(self.measure, fmin, fmax, tmin, tmax, baseline, self.average, self.relative)
+        return bool(self.conditions or self.recordings or self.group_by or self.predictor)
 
     def make_design(self, recordings: pd.DataFrame) -> Design:
         """Return what is to be compared, for the group with this table of recordings."""
-        conditions = tuple(tuple(text.split(",")) for text in self.conditions) or ((),)
-        given = {key: getattr(self, key) for key in ("smoothing", "n_permutations", "atlas")}
-        options: dict[str, Any] = {key: x for key, x in given.items() if x is not None}
-        if len(self.recordings) == 2:
-            options["events"] = conditions[0]
-            conditions = tuple((label,) for label in self.labels or self.recordings)
-        if self.group_by:
-            options["labels"] = read_groups(self._groups(self.group_by), recordings)
-            names = self.groups or sorted(set(options["labels"].values()))
-            if len(names) != 2:
-                raise ValueError(
-                    f"The column {self.group_by!r} holds {list_names(names)} for these people, "
-                    "and two groups are needed. Choose them with --groups A B."
-                )
-            options["names"] = tuple(names)
-        return Design(self.make_measure(), conditions, **options)
+        conditions, events = [parse_condition(text) for text in self.conditions] or [()], ()
+        if len(self.recordings) > 1:
+            conditions, events = [(x,) for x in self.labels or self.recordings], conditions[0]
+        a, b = conditions[0], conditions[1] if len(conditions) > 1 else None
+        named = [x for x in (self.group_by, self.predictor) if x]
+        table = self._columns([*named, *self.covariates])
+        covariates = table.iloc[:, len(named) :] if self.covariates else None
+        if self.predictor:
+            sides = sides_of_regress(recordings, table.iloc[:, 0], a, b, covariates)
+        elif self.group_by or self.term or len(conditions) > 2:
+            groups = table.iloc[:, 0] if self.group_by else None
+            sides = sides_of_anova(
+                recordings, conditions, groups, self.term, covariates, self.groups
+            )
+        else:
+            sides = sides_of_compare(recordings, a, b, covariates=covariates)
+        return self._design(replace(sides, events=events))
 
-    def _groups(self, column: str) -> pd.Series:
+    def _design(self, sides: Sides) -> Design:
+        keys = (
+            "measure",
+            "average",
+            "relative",
+            "correction",
+            "smoothing",
+            "n_permutations",
+            "atlas",
+        )
+        options = {key: x for key in keys if (x := getattr(self, key)) is not None}
+        if self.band and len(self.band) > 1:
+            options["bands"] = self.band
+        elif self.band:
+            options["fmin"], options["fmax"] = self.band[0]
+        options["tmin"], options["tmax"] = self.window or (None, None)
+        options["baseline"] = tuple(self.baseline) if self.baseline else None
+        return Design.of(sides, self.signal, **options)
+
+    def _columns(self, names: list[str]) -> pd.DataFrame:
+        """Return these columns of the participants table, in any case of letters."""
+        if not names:
+            return pd.DataFrame()
         path = self.participants
         if path is None:
             sources = [Path(x["source"]) for x in finished_records(self.folder).values()]
             roots = [self.folder, self.data, *dict.fromkeys(map(bids_root, sources))]
             tables = (root / "participants.tsv" for root in roots if root)
             if (path := next(filter(Path.is_file, tables), None)) is None:
-                raise ValueError("Groups need a table of people. Give it with --participants.")
+                raise ValueError(
+                    "Groups, predictors and covariates need a table of people. Give it with "
+                    "--participants."
+                )
         table = read_participants(path)
         titles = [str(title).lower() for title in table.columns]
-        return table.iloc[:, find_name(f"column in {path.name}", column.lower(), titles)]
+        return table.iloc[
+            :, [find_name(f"column in {path.name}", x.lower(), titles) for x in names]
+        ]
 
-    def sides(self, recordings: pd.DataFrame) -> dict[str, str | None]:
-        """Return the recordings to use; if whole ones are compared, each with its condition."""
+    def sides(self, recordings: pd.DataFrame, joined: Mapping[str, list[str]]) -> dict[str, Parts]:
+        """Return the recordings to use, with their parts. Those in ``joined`` have these files."""
         if not self.recordings:
-            return dict.fromkeys(recordings["recording"])
-        sides: dict[str, str | None] = {}
+            return {name: {None: None} for name in recordings["recording"]}
+        rows = [(row["recording"], None, row) for row in recordings.to_dict("records")]
+        rows += [
+            (name, x, self._row(x))
+            for name in recordings["recording"]
+            for x in joined.get(name, ())
+        ]
+        kinds = describe_kinds(pd.DataFrame([row for *_, row in rows]))
+        sides: dict[str, Parts] = {}
+        taken: set[tuple[str, str | None]] = set()
         for which, label in zip(self.recordings, self.labels or self.recordings, strict=True):
-            names = [row["recording"] for row in recordings.to_dict("records") if _is(row, which)]
-            if not names:
-                raise ValueError(f"No recording is {which!r}. {describe_kinds(recordings)}")
-            if both := [name for name in names if name in sides]:
+            found = [(name, file) for name, file, row in rows if _is(row, which)]
+            if not found:
+                raise ValueError(f"No recording is {which!r}. {kinds}")
+            files = {
+                (n, x) for n, file in found for x in ([file] if file else joined.get(n, [None]))
+            }
+            if both := sorted({name for name, _ in files & taken}):
                 raise ValueError(
                     f"{list_names(both, 3)} would be on both sides. Tell them apart, as in "
-                    f"task=rest or run=2. {describe_kinds(recordings)}"
+                    f"task=rest or run=2. {kinds}"
                 )
-            sides |= dict.fromkeys(names, label if len(self.recordings) == 2 else None)
+            taken |= files
+            for name in dict(found):
+                own = [file for other, file in found if other == name and file]
+                part = None if (name, None) in found else own
+                sides.setdefault(name, {})[label if len(self.recordings) > 1 else None] = part
         return sides
+
+    def _row(self, file: str) -> dict[str, Any]:
+        """Return the labels of a run that was joined with others."""
+        entities = read_entities(Path(file))
+        if entities.run is None and self.name_pattern:
+            entities = read_entities(Path(file), self.name_pattern)
+        return asdict(entities) | {"recording": file_stem(Path(file))}
 
 
 def _is(row: dict[Any, Any], which: str) -> bool:

@@ -13,7 +13,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "group",
         help="cluster and compare the sources of many people",
         description="Cluster the brain sources in a folder of results and, with --conditions, "
-        "--recordings or --group-by, test A minus B on the cortex.",
+        "--recordings, --group-by or --predictor, test an effect on the cortex and at the sensors.",
     )
     add = group.add_argument
     add("folder", type=Path, metavar="DIR", help="the results of `mne-srcica run`")
@@ -32,19 +32,33 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         nargs="+",
         default=[],
         metavar="EVENT",
-        help="two events, A and B, or one; T1,T2 pools events",
+        help="two conditions, A and B, or one, or more for an ANOVA: each an event's name or code, "
+        "COLUMN=VALUE, or a query; T1,T2 pools events",
+    )
+    add(
+        "--event-source",
+        metavar="NAME",
+        help="where the events are, if a recording has several: a trigger channel, 'annotations' "
+        "or 'table' (default: as in `run`)",
     )
     add(
         "--recordings",
         nargs="+",
         default=[],
         metavar="WHICH",
-        help="two kinds of recording, A and B, or the only kind to use: a task, session or run, "
-        "as in rest or run=2, or a name with wildcards",
+        help="two or more kinds of recording, or the only kind to use: a task, session or run, as "
+        "in rest or run=2, or a name with wildcards; runs that were joined can be named too",
     )
-    add("--labels", nargs=2, metavar=("A", "B"), help="what to call the two kinds of recording")
+    add("--labels", nargs="+", metavar="LABEL", help="what to call the kinds of recording")
     add("--group-by", metavar="COLUMN", help="the column of the participants table with the groups")
-    add("--groups", nargs=2, metavar=("A", "B"), help="two of its groups (default: its only two)")
+    add("--groups", nargs="+", metavar="GROUP", help="two or more of its groups (default: all)")
+    add(
+        "--term",
+        choices=["condition", "group", "interaction"],
+        help="what is tested, with both conditions and groups (default: interaction)",
+    )
+    add("--predictor", metavar="COLUMN", help="a column of scores, whose slope is tested")
+    add("--covariates", nargs="+", default=[], metavar="COLUMN", help="columns to allow for")
     add(
         "--participants",
         type=Path,
@@ -54,12 +68,30 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
     add = group.add_argument_group("what is measured").add_argument
     add("--measure", choices=["power", "tfr", "evoked"], default="power", help="(default: power)")
-    add("--band", nargs=2, type=float, metavar=("FMIN", "FMAX"), help="in Hz")
+    add(
+        "--band",
+        nargs=2,
+        type=float,
+        action="append",
+        metavar=("FMIN", "FMAX"),
+        help="in Hz; repeat it for several bands, which are corrected together",
+    )
     add("--window", nargs=2, type=float, metavar=("TMIN", "TMAX"), help="in s from the event")
     add("--baseline", nargs=2, type=float, metavar=("TMIN", "TMAX"), help="a window to subtract")
     add("--average", action="store_true", help="test the window's mean, and not each time")
-    add("--relative", action="store_true", help="measure each source against its own variance")
-    add("--smoothing", type=float, metavar="MM", help="widens each posterior (default: 10)")
+    add("--relative", action="store_true", help="measure each place against its own variance")
+
+    add = group.add_argument_group("how it is tested").add_argument
+    add(
+        "--signal",
+        choices=["cleaned", "components"],
+        default="cleaned",
+        help="all but the artefacts, or the brain sources alone (default: cleaned)",
+    )
+    add("--correction", choices=["max", "tfce"], default="max", help="(default: max)")
+    add(
+        "--smoothing", type=float, metavar="MM", help="widens each map (default: 0; components: 10)"
+    )
     add("--n-permutations", type=int, metavar="N", help="the most relabellings (default: 2048)")
     add("--atlas", metavar="NAME_OR_FILE", help="AAL (default), AAL3 or a label image")
 

@@ -10,6 +10,7 @@ from scipy import fft, signal
 _FINEST = 0.5  # Hz between the frequencies that are summed
 _WAVELET_SD, _FEWEST_CYCLES = 0.08, 3  # s; slow wavelets are longer, to hold these cycles
 _FLAT = 1e-3  # of the median trial's variance
+_PIECES = 4
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
@@ -23,6 +24,14 @@ def are_flat(trials: np.ndarray) -> np.ndarray:
     return variances <= _FLAT * np.median(variances)
 
 
+def stall(trials: np.ndarray) -> np.ndarray:
+    """Tell which trials have a quarter that hardly moves, as padding does after a filter."""
+    length = (trials.shape[2] - 1) // _PIECES
+    steps = np.diff(trials[:, :: trials.shape[1] // 8 + 1, : length * _PIECES + 1])
+    sizes = np.square(steps).reshape(*steps.shape[:2], _PIECES, length).sum(axis=(1, 3))
+    return sizes.min(axis=1) < _FLAT * np.median(sizes)
+
+
 def stretches(series: np.ndarray, length: int) -> np.ndarray:
     """Cover (..., times) evenly with stretches that overlap by half or more, on a first axis."""
     spare = series.shape[-1] - length
@@ -30,21 +39,25 @@ def stretches(series: np.ndarray, length: int) -> np.ndarray:
     return np.stack([series[..., start : start + length] for start in starts])
 
 
-def band_power(
-    trials: np.ndarray, sfreq: float, fmin: float, fmax: float, length: int
-) -> np.ndarray:
-    """Return each trial's power in the band (dB), as (trials, sources).
+def band_spectra(
+    trials: np.ndarray, sfreq: float, bands: list[tuple[float, float]], length: int
+) -> list[np.ndarray]:
+    """Return each band's (stretches, trials, rows, terms), whose squares sum to its power.
 
-    It is the mean over stretches of ``length`` samples. The mean of a logarithm depends on that
-    length, so whatever is compared must share it.
+    They are linear in the rows, so a spatial filter can be applied to them. The mean of a
+    logarithm depends on the stretches' ``length``, so whatever is compared must share it.
     """
     size = fft.next_fast_len(max(length, int(np.ceil(sfreq / _FINEST))), real=True)
     freqs, step = fft.rfftfreq(size, 1 / sfreq), sfreq / size
-    inside = (np.minimum(freqs + step / 2, fmax) - np.maximum(freqs - step / 2, fmin)).clip(0)
     taper, parts = signal.windows.tukey(length, 0.5, sym=False), stretches(trials, length)
-    spectra = fft.rfft((parts - parts.mean(axis=-1, keepdims=True)) * taper, size)[..., inside > 0]
-    power = np.abs(spectra) ** 2 @ inside[inside > 0] * 2 / (sfreq * np.sum(taper**2))
-    return decibels(power).mean(axis=0)
+    parts = parts - parts.mean(axis=-1, keepdims=True)
+    parts *= taper
+    spectra, found = fft.rfft(parts, size), []
+    for fmin, fmax in bands:
+        inside = (np.minimum(freqs + step / 2, fmax) - np.maximum(freqs - step / 2, fmin)).clip(0)
+        weights = np.sqrt(inside[inside > 0] * 2 / (sfreq * np.sum(taper**2)))
+        found.append(np.ascontiguousarray(spectra[..., inside > 0] * weights).view(float))
+    return found
 
 
 def wavelet_cycles(freqs: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from ..anatomy.cortex import TemplateCortex, template_cortex
 from ..core import clustering
 from ..core.lead_field import unit_rows
 from ..core.trial_measures import decibels
-from ..estimators.shared.peaks import MNI
-from .projection import main_axis
+from ..sources.columns import MNI
+from .layout import main_axis
 
 _RADIUS_IN_SD = 2.8  # holds 95 % of a Gaussian in three dimensions
 _BANDS = ((2, 7), (7, 14), (14, 30), (30, 45))  # Hz; broad, since people's rhythms differ

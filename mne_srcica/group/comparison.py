@@ -1,7 +1,6 @@
 """The result of a comparison."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,61 +8,41 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..anatomy.cortex import template_cortex
 from ..core.checks import check_number, check_option, find_name
-from ..estimators.shared.peaks import MNI
-from .design import Design
+from ..inputs.events.conditions import describe
+from .findings import Findings
+from .inference import ALPHA
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ALPHA = 0.05
-
-
-@dataclass(frozen=True)
-class Maps:
-    """Statistics as (places and then regions, frequencies, times), with each row's support.
-
-    ``p`` is that of ``pooled``, a t whose variance is pooled over the times. ``cover`` says how
-    dense the group's sources are at each place.
-    """
-
-    effect: np.ndarray
-    t: np.ndarray
-    pooled: np.ndarray
-    p: np.ndarray
-    support: np.ndarray
-    tested: np.ndarray
-    cover: np.ndarray
-    times: np.ndarray
-
-    @cached_property
-    def faded(self) -> np.ndarray:
-        """The places' effect: whole at its peak, and faded where sources are sparser than there."""
-        effect = self.effect[: len(self.cover)]
-        peak = np.argmax(np.abs(effect).max(axis=(1, 2)) * self.cover)
-        return effect * (self.cover / np.maximum(self.cover, self.cover[peak] or 1))[:, None, None]
-
 
 class GroupComparison:
-    """What :meth:`GroupSources.compare` found; see :ref:`group-result`.
+    """What a comparison of :class:`GroupSources` found; see :ref:`group-result`.
 
     Attributes
     ----------
     effect, t, p : mne.SourceEstimate
-        On fsaverage. ``p`` is two-sided, and corrected for all places, regions, times and
-        frequencies. A place with too little support has an effect and a t of 0, and a p of 1.
-        Away from its peak, ``effect`` fades where the group's sources are sparser than there.
-        For ``measure="tfr"``, each is a dict of frequency to source estimate.
+        On fsaverage. ``p`` is two-sided, and corrected for all places, regions, times, frequencies
+        and bands. A place that is not tested has an effect and a t of 0, and a p of 1. For
+        ``measure="tfr"`` each is a dict by frequency, and with ``bands`` a dict by band.
+    F : mne.SourceEstimate | None
+        Among three or more conditions or groups, this takes the place of ``t``, which is None.
     n_subjects : mne.SourceEstimate
-        The number of people with a brain source within 20 mm of each place.
+        The number of people who count at each place.
     regions : pandas.DataFrame
-        ``effect``, ``t``, ``p`` and ``n_subjects`` by region. Over time, they are those of the
-        ``time`` and ``freq`` with the smallest p.
+        ``effect``, ``t``, ``p`` and ``n_subjects`` by region, with the effect's interval and size.
+        Over time, they are those of the ``time`` and ``freq`` with the smallest p. With ``bands``,
+        the index is (band, region).
+    sensors : pandas.DataFrame
+        The same by channel, for the data as they were recorded, against the average reference.
     values : pandas.DataFrame
         People by regions. Over time, the columns are (region, time) or (region, freq, time).
+        Bands, and three or more conditions, add a level too.
     subjects : pandas.DataFrame
-        Each person's numbers of recordings, sources and trials, and any group.
+        Each person's numbers of recordings, sources and trials, and any group and covariates.
+    trials : pandas.DataFrame
+        For each person and condition, the trials that were found, kept and dropped, and why.
     left_out : dict
         Why each recording that gave nothing was left out.
     n_permutations : int
@@ -72,95 +51,134 @@ class GroupComparison:
 
     def __init__(
         self,
-        design: Design,
-        maps: Maps,
-        names: np.ndarray,
-        regions: list[str],
-        values: np.ndarray,
+        findings: Findings,
+        sensors: pd.DataFrame,
         subjects: pd.DataFrame,
+        trials: pd.DataFrame,
         left_out: dict[str, str],
-        n_permutations: int,
     ) -> None:
-        self._design, self._maps, self._names, self._regions = design, maps, names, regions
-        self.subjects, self.left_out, self.n_permutations = subjects, left_out, n_permutations
-        self.effect, self.t, self.p = map(self._estimates, (maps.faded, maps.t, maps.p))
-        self.n_subjects = template_cortex().make_stc(maps.support[: len(names), None].astype(float))
-        axes = {"region": regions} | {key: x for key, x in self._axes.items() if x is not None}
+        self.findings, self.sensors, self.subjects = findings, sensors, subjects
+        self.trials, self.left_out = trials, left_out
+        self.n_permutations = len(findings.inference.ways[0])
+        maps, tested, layout = findings.maps, findings.tested, findings.maps.layout
+        self.effect, self.p = map(self._estimates, (findings.faded, tested.p))
+        statistic = self._estimates(tested.statistic)
+        self.t, self.F = (statistic, None) if findings.statistic == "t" else (None, statistic)
+        self.n_subjects = layout.cortex.make_stc(
+            maps.support[: layout.n_places, None].astype(float)
+        )
+        self.regions = findings.regions()
+        values = maps.read(layout.region_rows).swapaxes(1, 2)
+        axes: dict[str, Any] = {"region": layout.regions}
+        if values.shape[2] > 1:
+            axes["condition"] = [describe(x) for x in findings.design.conditions]
+        axes |= {key: x for key, x in findings.axes.items() if x is not None}
         columns = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         self.values = pd.DataFrame(
-            values.reshape(len(values), -1),
+            values.reshape(len(values), -1).astype(float),
             subjects.index,
-            columns if len(axes) > 1 else pd.Index(regions, name="region"),
+            columns if len(axes) > 1 else pd.Index(layout.regions, name="region"),
         )
-        rows = [
-            self._row(row, *self._strongest(row)) for row in range(len(names), len(maps.effect))
-        ]
-        self.regions = pd.DataFrame(rows, pd.Index(regions, name="region"))
+
+    @property
+    def signal(self) -> str:
+        """What was tested: ``"cleaned"`` or ``"components"``."""
+        return self.findings.design.signal
 
     @property
     def unit(self) -> str:
-        """The unit of ``effect`` and ``values``."""
-        return self._design.measure.unit
-
-    @property
-    def _shown(self) -> tuple[float, str]:
-        """The factor and the unit in which people read the effect."""
-        return (1e9, "nAm") if self.unit == "A·m" else (1.0, self.unit)
+        """The unit of ``values`` and of ``effect``, which for a slope is per unit of the score."""
+        return self.findings.design.measure.unit
 
     @property
     def times(self) -> np.ndarray | None:
         """The times (s), if the result has any."""
-        return self._maps.times.round(6) if self._design.measure.over_time else None
+        return self.findings.axes["time"]
 
     @property
     def freqs(self) -> np.ndarray | None:
         """The frequencies (Hz), if the result has any."""
-        return self._design.measure.freqs
-
-    @cached_property
-    def _axes(self) -> dict[str, np.ndarray | None]:
-        return {"freq": self.freqs, "time": self.times}
+        return self.findings.design.measure.freqs
 
     def _estimates(self, values: np.ndarray) -> Any:
-        times, cortex = self._maps.times, template_cortex()
+        times, layout = self.findings.times, self.findings.maps.layout
         step = times[1] - times[0] if len(times) > 1 else 1.0
-        places = values[: len(self._names)].swapaxes(0, 1)
-        stcs: list[mne.SourceEstimate] = [cortex.make_stc(x.copy(), times[0], step) for x in places]
-        return stcs[0] if self.freqs is None else dict(zip(self.freqs.tolist(), stcs, strict=True))
+        stcs: list[mne.SourceEstimate] = [
+            layout.cortex.make_stc(x.copy(), times[0], step)
+            for x in values[: layout.n_places].swapaxes(0, 1)
+        ]
+        keys = next(iter(self.findings.axes.values()))
+        return stcs[0] if keys is None else dict(zip(keys.tolist(), stcs, strict=True))
 
-    def _strongest(self, rows: Any) -> tuple[int, int]:
-        """Return the frequency and the time of the smallest p in these rows."""
-        t = np.abs(self._maps.pooled[rows])
-        freq, time = np.unravel_index(t.argmax(), t.shape)[-2:]
-        return int(freq), int(time)
+    def get_significant_peaks(self, alpha: float = ALPHA) -> pd.DataFrame:
+        """Return the few peaks of what is significant. Report these, and not a list of regions.
 
-    def _row(self, row: int, freq: int, time: int) -> dict[str, Any]:
-        maps = self._maps
-        found = {key: getattr(maps, key)[row, freq, time] for key in ("effect", "t", "p")}
-        cells = zip(self._axes.items(), (freq, time), strict=True)
-        when = {key: axis[index] for (key, axis), index in cells if axis is not None}
-        return found | {"n_subjects": maps.support[row]} | when
+        Parameters
+        ----------
+        alpha : float
+            The corrected p below which a place counts.
+
+        Returns
+        -------
+        peaks : pandas.DataFrame
+            The largest effect first, with the columns of :meth:`get_peaks`. It has no rows if no
+            place is significant.
+        """
+        check_number("alpha", alpha, 0, 1)
+        return self.findings.significant_peaks(alpha)
 
     def get_peaks(self) -> pd.DataFrame:
-        """Return where the effect and t are lowest and highest.
-
-        The peak of t tends to lie deeper than that of the effect, so report both.
+        """Return where the effect and t are lowest and highest, whether significant or not.
 
         Returns
         -------
         peaks : pandas.DataFrame
             A row each for the lowest and the highest ``effect`` and ``t``, with its place in MNI
-            (mm), its region, and the columns of ``regions``. The effect is not faded.
+            (mm), its region, and the columns of ``regions``. The source lies within ``radius``
+            (mm) of that place, with a probability of about 95 %.
         """
-        places, positions = np.flatnonzero(self._tested), template_cortex().positions
-        rows = {}
-        for key, values in (("effect", self._maps.faded[places]), ("t", self._maps.t[places])):
-            for end, index in (("lowest", values.argmin()), ("highest", values.argmax())):
-                row, freq, time = map(int, np.unravel_index(index, values.shape))
-                where = dict(zip(MNI, positions[places[row]], strict=True))
-                where["region"] = self._names[places[row]]
-                rows[f"{end} {key}"] = where | self._row(places[row], freq, time)
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("peak")
+        return self.findings.extremes()
+
+    def get_contributions(
+        self,
+        region: str | None = None,
+        *,
+        time: float | None = None,
+        freq: float | None = None,
+        band: str | None = None,
+    ) -> pd.DataFrame:
+        """Return how much of the effect each cluster carries, and how much none does.
+
+        Parameters
+        ----------
+        region : str | None
+            Where the effect is taken. By default at the first significant peak or, if there is
+            none, at the place of the smallest p.
+        time, freq : float | None
+        band : str | None
+            If the result has any: the time (s), frequency (Hz) or band. By default the strongest.
+
+        Returns
+        -------
+        contributions : pandas.DataFrame
+            A row for each cluster, the largest ``share`` first, and a last row ``"none"``. The
+            shares sum to 1, and the column ``effect`` to the effect there. A cluster that changes
+            the other way has a negative share.
+        """
+        findings = self.findings
+        if region is not None:
+            row = self._row_of(region)
+            return findings.contributions(row, self._cell([row], freq, band, time))
+        if time is None and freq is None and band is None:
+            return findings.contributions(*findings.strongest(ALPHA))
+        cell = self._cell(findings.places, freq, band, time)
+        passed = findings.tested.p[findings.places, *cell] < ALPHA
+        sizes = np.abs(findings.faded[findings.places, *cell]) * (passed | ~passed.any())
+        return findings.contributions(int(findings.places[sizes.argmax()]), cell)
+
+    def _row_of(self, region: str) -> int:
+        layout = self.findings.maps.layout
+        return layout.n_places + find_name("region", region, layout.regions)
 
     def plot(
         self,
@@ -168,6 +186,7 @@ class GroupComparison:
         *,
         time: float | None = None,
         freq: float | None = None,
+        band: str | None = None,
         alpha: float = ALPHA,
         limit: float | None = None,
         axes: Any = None,
@@ -175,15 +194,17 @@ class GroupComparison:
     ) -> "Figure":
         """Plot a map on the cortex, with a line around what is significant.
 
-        Places that too few people support stay grey.
+        Places that are not tested stay grey.
 
         Parameters
         ----------
-        kind : "effect" | "t"
+        kind : "effect" | "t" | "F"
             The map.
         time, freq : float | None
             The time (s) and frequency (Hz), if the result has any. By default they are those of
             the smallest p.
+        band : str | None
+            The same, for one of several bands.
         alpha : float
             The corrected p below which a place is marked.
         limit : float | None
@@ -199,43 +220,60 @@ class GroupComparison:
         """
         from ..viz.group_effect import plot_effect
 
-        check_option("kind", kind, ("effect", "t"))
+        findings = self.findings
+        design, tested, count = findings.design, findings.tested, findings.maps.layout.n_places
+        check_option("kind", kind, ("effect", findings.statistic))
         check_number("alpha", alpha, 0, 1)
         if limit is not None:
             check_number("limit", limit, above=True)
-        cell = slice(len(self._names)), *self._cell(freq, time)
-        (scale, unit), significant = self._shown, self._maps.p[cell] < alpha
+        cell = slice(count), *self._cell(findings.places, freq, band, time)
+        (scale, unit), significant = design.shown, tested.p[cell] < alpha
+        styles = {"band": ": {}", "freq": ", at {:.3g} Hz", "time": ", at {:.3g} s"}
         where = "".join(
-            f", at {axis[index]:.3g} {name}"
-            for axis, index, name in zip(self._axes.values(), cell[1:], ("Hz", "s"), strict=True)
+            styles[key].format(axis[index])
+            for (key, axis), index in zip(findings.axes.items(), cell[1:], strict=True)
             if axis is not None
         )
         marked = "Black line: corrected" if significant.any() else "No place has a corrected"
+        grey = "too few people have a source nearby"
+        grey = "the sensors do not resolve it" if self.signal == "cleaned" else grey
         texts = (
-            f"{self._design.title}\n{self._design.measure.description}{where}",
-            "t" if kind == "t" else f"Effect ({unit})",
-            f"{len(self.subjects)} people. {marked} p < {alpha:g}. "
-            "Grey: too few people have a source nearby.",
+            f"{design.title}\n{design.measure.description}{where}",
+            f"Effect ({unit})" if kind == "effect" else kind,
+            f"{len(self.subjects)} people. {marked} p < {alpha:g}. Grey: {grey}.",
         )
-        values = self._maps.t[cell] if kind == "t" else scale * self._maps.faded[cell]
-        return plot_effect(values, self._tested, significant, limit, texts, axes, show)
+        values = scale * findings.faded[cell] if kind == "effect" else tested.statistic[cell]
+        shown = findings.maps.tested[:count]
+        return plot_effect(values, shown, significant, limit, texts, axes, show)
 
-    def _cell(self, freq: float | None, time: float | None) -> tuple[int, int]:
-        """Return the indices nearest to these; for None, that of the smallest p."""
-        t = np.abs(self._maps.pooled[: len(self._names)]).max(axis=0)
-        for number, (key, wanted) in enumerate((("freq", freq), ("time", time))):
+    def _cell(
+        self, rows: Any, freq: float | None, band: str | None, time: float | None
+    ) -> tuple[int, int]:
+        """Return the indices nearest to these; for None, that of the smallest p in ``rows``."""
+        scores = self.findings.tested.score[rows].max(axis=0)
+        for key, wanted, number in (("freq", freq, 0), ("band", band, 0), ("time", time, 1)):
             if wanted is None:
                 continue
-            if (axis := self._axes[key]) is None:
+            if (axis := self.findings.axes.get(key)) is None:
                 raise ValueError(f"This result has no {key} axis. Leave out {key}.")
-            slack = np.ptp(axis) / len(axis) / 2 + 1e-6
-            check_number(key, wanted, axis[0] - slack, axis[-1] + slack)
-            np.moveaxis(t, number, 0)[np.arange(len(axis)) != np.abs(axis - wanted).argmin()] = -1
-        row, column = np.unravel_index(t.argmax(), t.shape)
+            if key == "band":
+                index = find_name("band", str(wanted), axis.tolist())
+            else:
+                slack = np.ptp(axis) / len(axis) / 2 + 1e-6
+                check_number(key, wanted, axis[0] - slack, axis[-1] + slack)
+                index = int(np.abs(axis - wanted).argmin())
+            np.moveaxis(scores, number, 0)[np.arange(len(axis)) != index] = -1
+        row, column = np.unravel_index(scores.argmax(), scores.shape)
         return int(row), int(column)
 
     def plot_region(
-        self, region: str, *, alpha: float = ALPHA, axes: Any = None, show: bool = True
+        self,
+        region: str,
+        *,
+        band: str | None = None,
+        alpha: float = ALPHA,
+        axes: Any = None,
+        show: bool = True,
     ) -> "Figure":
         """Plot one region: each person's value, or the effect over time and frequency.
 
@@ -245,6 +283,8 @@ class GroupComparison:
         ----------
         region : str
             A row of ``regions``.
+        band : str | None
+            One of several bands; by default that of the smallest p.
         alpha : float
             The corrected p below which a time is marked.
         axes : Axes | None
@@ -256,29 +296,14 @@ class GroupComparison:
         -------
         figure : matplotlib.figure.Figure
         """
-        from ..viz import group_effect
+        from .region_figure import plot_region
 
         check_number("alpha", alpha, 0, 1)
-        index = find_name("region", region, self._regions)
-        row, name, design = len(self._names) + index, self._regions[index], self._design
-        (scale, unit), significant = self._shown, self._maps.p[row] < alpha
-        if self.freqs is not None and self.times is not None:
-            effect = pd.DataFrame(self._maps.effect[row], self.freqs, self.times)
-            title = f"{name}: {design.title}"
-            return group_effect.plot_tfr(effect, significant, title, "Effect (dB)", axes, show)
-        values = scale * self.values[name].to_numpy()
-        samples = {design.title: values}
-        if design.labels is not None:
-            samples = {key: values[self.subjects["group"] == key] for key in design.names}
-        label = f"{'Effect' if design.labels is None else design.within} ({unit})"
-        axis = self.freqs if self.times is None else self.times
-        if axis is None:
-            t, p = self.regions.loc[name, ["t", "p"]]
-            title = f"{name}: t = {t:.1f}, corrected p = {p:.2g}".replace("= -", "= −")
-            return group_effect.plot_people(samples, title, label, axes, show)
-        unit = "Frequency (Hz)" if self.times is None else "Time (s)"
-        marks = pd.Series(significant.ravel(), pd.Index(axis, name=unit))
-        return group_effect.plot_course(samples, marks, name, label, axes, show)
+        row = self._row_of(region)
+        freq = self._cell([row], None, band, None)[0]
+        return plot_region(
+            self.findings, self.subjects.index.tolist(), row, freq, alpha, axes, show
+        )
 
     def save_maps(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the maps, for :func:`mne.read_source_estimate`.
@@ -287,24 +312,25 @@ class GroupComparison:
         ----------
         folder : path-like
             Gets ``effect-lh.stc``, ``effect-rh.stc`` and the same for ``t``, ``p`` and
-            ``n_subjects``. Over frequencies, the names are like ``effect-8.00Hz-lh.stc``.
+            ``n_subjects``. Over frequencies, the names are like ``effect-8.00Hz-lh.stc``, and
+            with bands like ``effect-alpha-lh.stc``.
         overwrite : bool
             Whether to replace existing files.
         """
         path = Path(folder).expanduser()
         path.mkdir(parents=True, exist_ok=True)
-        for name in ("effect", "t", "p", "n_subjects"):
+        for name in ("effect", self.findings.statistic, "p", "n_subjects"):
             maps = getattr(self, name)
-            for freq, stc in maps.items() if isinstance(maps, dict) else [(None, maps)]:
-                stem = name if freq is None else f"{name}-{freq:.2f}Hz"
+            for key, stc in maps.items() if isinstance(maps, dict) else [(None, maps)]:
+                label = (
+                    f"{key:.2f}Hz" if isinstance(key, float) else re.sub(r"[\\/:]", "_", str(key))
+                )
+                stem = name if key is None else f"{name}-{label}"
                 stc.save(path / stem, "stc", overwrite=overwrite, verbose="error")
 
-    @property
-    def _tested(self) -> np.ndarray:
-        return self._maps.tested[: len(self._names)]
-
     def __repr__(self) -> str:
+        design, least = self.findings.design, self.findings.tested.p.min()
         return (
-            f"<GroupComparison | {self._design.title}, {self._design.measure.kind}, "
-            f"{len(self.subjects)} people, least corrected p: {self._maps.p.min():.3g}>"
+            f"<GroupComparison | {design.title}, {design.measure.kind}, {self.signal}, "
+            f"{len(self.subjects)} people, least corrected p: {least:.3g}>"
         )

@@ -1,83 +1,204 @@
 """What is compared with what."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..core.checks import list_names
-from .measure import Measure
+from ..core.checks import check_count, check_number, check_option, list_names
+from ..inputs.events.conditions import Condition, as_condition, describe
+from .inference import CORRECTIONS
+from .measure import Measure, read_bands
 from .people import as_label, read_groups
-from .trials import Condition, as_condition, describe
+from .question import Question, read_covariates, read_predictor
 
-SMOOTHING, N_PERMUTATIONS = 10.0, 2048
+N_PERMUTATIONS = 2048
+SIGNALS = ("cleaned", "components")
+TERMS = ("condition", "group", "interaction")
+_SMOOTHING = {"cleaned": 0.0, "components": 10.0}  # mm
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The conditions that give each person's values, and what is asked of those across people.
+
+    One condition gives its own value, two the first minus the second, and more their deviations
+    from their mean; or, if ``averaged``, that mean. Where whole recordings are the conditions,
+    ``events`` chooses the trials within them.
+    """
+
+    conditions: tuple[Condition, ...]
+    question: Question = field(default_factory=Question)
+    averaged: bool = False
+    events: Condition = ()
+
+    def __post_init__(self) -> None:
+        for first, second in combinations(self.conditions, 2):
+            if shared := set(first) & set(second):
+                raise ValueError(f"Both conditions hold {list_names(shared)}. Give different ones.")
+        if len(self.conditions) > 1 and not all(self.conditions):
+            raise ValueError("The first condition is missing. Name both, or only the first.")
+
+    @property
+    def weights(self) -> np.ndarray:
+        """A person's values as weighted sums of the conditions: (sums, conditions)."""
+        count = len(self.conditions)
+        if count == 1 or self.averaged:
+            return np.full((1, count), 1 / count)
+        return np.array([[1.0, -1.0]]) if count == 2 else np.eye(count) - 1 / count
+
+
+def sides_of_compare(
+    recordings: pd.DataFrame,
+    a: Any,
+    b: Any,
+    groups: Any = None,
+    condition: Any = None,
+    minus: Any = None,
+    covariates: Any = None,
+) -> Sides:
+    """Read the arguments of ``compare``, for the group with this table of recordings."""
+    if groups is None and (condition is not None or minus is not None):
+        raise ValueError("condition and minus go with groups. Without, a and b are the conditions.")
+    table = read_covariates(covariates, recordings)
+    if groups is None:
+        return Sides(_pair(a, b), Question(covariates=table))
+    names = as_label(a), as_label(b)
+    return Sides(
+        _pair(condition, minus), Question(read_groups(groups, recordings), names, None, table)
+    )
+
+
+def sides_of_regress(
+    recordings: pd.DataFrame, predictor: Any, a: Any, b: Any, covariates: Any = None
+) -> Sides:
+    """Read the arguments of ``regress``."""
+    scores, table = read_predictor(predictor, recordings), read_covariates(covariates, recordings)
+    return Sides(_pair(a, b), Question(predictor=scores, covariates=table))
+
+
+def sides_of_anova(
+    recordings: pd.DataFrame,
+    conditions: Any,
+    groups: Any = None,
+    term: str | None = None,
+    covariates: Any = None,
+    names: Any = None,
+) -> Sides:
+    """Read the arguments of ``anova``. ``names`` may choose some of the groups."""
+    listed = conditions if isinstance(conditions, list | tuple) and conditions else [conditions]
+    has = {"condition": len(listed) > 1, "group": groups is not None}
+    has["interaction"] = all(has.values())
+    possible = [name for name in TERMS if has[name]]
+    if not possible:
+        raise ValueError("Give a list of two or more conditions, or groups of people, or both.")
+    check_option("For this design, term", term := term or possible[-1], possible)
+    labels = None if groups is None else read_groups(groups, recordings)
+    names = tuple(map(as_label, names or sorted(set((labels or {}).values()))))
+    question = Question(
+        labels, names, None, read_covariates(covariates, recordings), pooled=term == "condition"
+    )
+    return Sides(tuple(map(as_condition, listed)), question, averaged=term == "group")
+
+
+def _pair(first: Any, second: Any) -> tuple[Condition, ...]:
+    return tuple(map(as_condition, [first] if second is None else [first, second]))
 
 
 @dataclass(frozen=True)
 class Design:
-    """Each person's first condition minus any second, against zero or between two groups.
+    """A whole comparison. ``GroupSources.compare`` describes the options."""
 
-    ``labels`` gives each person's group, and ``names`` the two that are compared. Where
-    whole recordings are the conditions, ``events`` chooses the trials within them.
-    """
-
+    sides: Sides
     measure: Measure
-    conditions: tuple[Condition, ...]
-    labels: dict[str, str] | None = None
-    names: tuple[str, str] = ("", "")
-    smoothing: float = SMOOTHING
+    signal: str = "cleaned"
+    correction: str = "max"
+    smoothing: float = 0.0
     n_permutations: int = N_PERMUTATIONS
     atlas: Any = "AAL"
-    events: Condition = ()
 
     def __post_init__(self) -> None:
-        if len(self.conditions) == 2 and (shared := set.intersection(*map(set, self.conditions))):
-            raise ValueError(f"Both conditions hold {list_names(shared)}. Give two different ones.")
-        if len(self.conditions) == 2 and not all(self.conditions):
-            raise ValueError("The first condition is missing. Name both, or only the first.")
-        if self.labels is None and self.is_level:
+        check_option("signal", self.signal, SIGNALS)
+        check_option("correction", self.correction, CORRECTIONS)
+        check_number("smoothing, in millimetres,", self.smoothing, 0, 50)
+        check_count("n_permutations", self.n_permutations, 20)
+        if self.is_level and not self.question.is_between:
             raise ValueError(
                 "Power needs something to be compared with. Give a second condition, a baseline, "
                 "or groups of people."
             )
-        if self.labels is not None:
-            known = sorted(set(self.labels.values()))
-            if self.names[0] == self.names[1] or not set(self.names) <= set(known):
-                raise ValueError(
-                    f"Name two of the groups {list_names(known)}; got {self.names[0]!r} and "
-                    f"{self.names[1]!r}. With groups, trials are chosen by the condition."
-                )
+
+    @classmethod
+    def of(
+        cls,
+        sides: Sides,
+        signal: str,
+        *,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        bands: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        measure: str = "power",
+        baseline: Any = None,
+        average: bool = False,
+        relative: bool = False,
+        correction: str = "max",
+        smoothing: float | None = None,
+        n_permutations: int = N_PERMUTATIONS,
+        atlas: Any = "AAL",
+    ) -> "Design":
+        """Read the options that every comparison takes."""
+        what = Measure(
+            measure, fmin, fmax, tmin, tmax, baseline, average, relative, read_bands(bands)
+        )
+        smoothing = _SMOOTHING.get(signal, 0.0) if smoothing is None else smoothing
+        return cls(sides, what, signal, correction, smoothing, n_permutations, atlas)
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """What is measured in each person."""
+        return self.sides.conditions
+
+    @property
+    def question(self) -> Question:
+        """What is asked across people."""
+        return self.sides.question
 
     @property
     def is_level(self) -> bool:
-        """Whether each person's value is a power, and not a ratio of two."""
-        measure = self.measure
-        return measure.kind != "evoked" and len(self.conditions) == 1 and measure.baseline is None
+        """Whether each person's value is a power, and not a ratio of powers."""
+        alone = len(self.conditions) == 1 or self.sides.averaged
+        return alone and self.measure.kind != "evoked" and self.measure.baseline is None
+
+    @property
+    def shown(self) -> tuple[float, str]:
+        """The factor and the unit in which people read the effect."""
+        scale, unit = (1e9, "nAm") if self.measure.unit == "A·m" else (1.0, self.measure.unit)
+        scores = self.question.predictor
+        return scale, unit if scores is None else f"{unit} per unit of {scores.name}"
 
     @property
     def within(self) -> str:
         """Each person's value, in words."""
         names = [f"({describe(x)})" if len(x) > 1 else describe(x) for x in self.conditions]
-        alone = len(names) == 1 and self.measure.baseline is not None
-        text = " − ".join(names + ["baseline"] * alone)
-        return f"{text}, at {describe(self.events)}" if self.events else text
+        if self.sides.averaged and len(names) > 1:
+            names = [f"mean of {', '.join(names)}"]
+        text = _contrasted(names + ["baseline"] * (len(names) == 1 and bool(self.measure.baseline)))
+        return f"{text}, at {describe(self.sides.events)}" if self.sides.events else text
 
     @property
     def title(self) -> str:
         """The comparison, in words."""
-        if self.labels is None:
+        question = self.question
+        if not question.is_between:
             return self.within
-        return " − ".join(self.names) + ("" if self.within == describe(()) else f" ({self.within})")
+        scores = question.predictor
+        text = _contrasted(list(question.names)) if scores is None else f"slope on {scores.name}"
+        return text + ("" if self.within == describe(()) else f" ({self.within})")
 
 
-def read_sides(
-    a: Any, b: Any, groups: Any, condition: Any, minus: Any, recordings: pd.DataFrame
-) -> tuple[tuple[Condition, ...], dict[str, str] | None, tuple[str, str]]:
-    """Return a design's conditions, labels and names, from the arguments of ``compare``."""
-    if groups is None and (condition is not None or minus is not None):
-        raise ValueError("condition and minus go with groups. Without, a and b are the conditions.")
-    first, second = (a, b) if groups is None else (condition, minus)
-    conditions = tuple(map(as_condition, [first] if second is None else [first, second]))
-    if groups is None:
-        return conditions, None, ("", "")
-    return conditions, read_groups(groups, recordings), (as_label(a), as_label(b))
+def _contrasted(names: list[str]) -> str:
+    return (" − " if len(names) == 2 else " vs ").join(names)

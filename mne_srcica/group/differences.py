@@ -1,30 +1,36 @@
-"""Each person's difference between conditions, for every one of their sources."""
+"""Which of a person's measures are set against which."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.checks import list_names
+from ..inputs.events.conditions import Condition, describe
 from .measure import Mean, pool, shared_times
-from .trials import Condition, Measured, describe
+from .measuring import Measured
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One model's sources: the first condition minus any second, and the trials in each."""
+    """Every condition through one model; ``across`` recordings, if not all come from its own."""
 
     recording: str
     means: list[Mean]
+    across: bool
 
     @property
     def weight(self) -> float:
         """The inverse of the difference's variance, in trials."""
         return 1 / sum(1 / mean.count for mean in self.means)
 
-    def at(self, times: np.ndarray) -> np.ndarray:
-        """Return (sources, frequencies, times)."""
-        first, *second = (mean.at(times) for mean in self.means)
-        return first - sum(second)
+    @property
+    def power(self) -> np.ndarray:
+        """The mean power (rows, frequencies) of the conditions."""
+        return np.mean([mean.power for mean in self.means], axis=0)
+
+    def at(self, times: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return (rows, sums, frequencies, times), for ``weights`` (sums, conditions)."""
+        return np.einsum("sc,crft->rsft", weights, [mean.at(times) for mean in self.means])
 
 
 def person_differences(
@@ -41,7 +47,7 @@ def person_differences(
     if {condition for data in partial for condition in data.found} != set(conditions):
         partial = []
     differences = [
-        Difference(model, [data.means[model][condition] for condition in conditions])
+        Difference(model, [data.means[model][condition] for condition in conditions], data.across)
         for data in whole
         for model in data.own
     ]
@@ -53,7 +59,7 @@ def person_differences(
                     f"compared. Fit both with the same channels. {data.errors[model]}"
                 )
         means = [[x.means[model][c] for x in partial if c in x.found] for c in conditions]
-        differences.append(Difference(model, [pool(parts) for parts in means]))
+        differences.append(Difference(model, [pool(parts) for parts in means], True))
     for difference in differences:
         shared_times(difference.means)
     used = {id(data) for data in whole + partial}
@@ -63,5 +69,6 @@ def person_differences(
 
 def _lack(data: Measured, conditions: tuple[Condition, ...]) -> str:
     missing = " or ".join(repr(describe(c)) for c in conditions if c not in data.found)
-    offered = list_names(data.offered) or "no events"
-    return f"It has no usable trial of the condition {missing} (it has {offered})."
+    offered = list_names(data.ledger.offered) or "no events"
+    text = f"It has no usable trial of the condition {missing} (it has {offered})."
+    return f"{text} {data.ledger.advice.strip()}".strip()

@@ -1,8 +1,9 @@
 """The brain sources of many models, which are read one at a time."""
 
+import hashlib
 import re
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,20 @@ from mne.utils import ProgressBar
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from ..estimators.shared.located import LocatedComponents
-from ..estimators.shared.peaks import MNI
-from ..estimators.shared.positioned import read_for_template
+from ..anatomy.head import NO_MNI
+from ..estimators.shared.placed import PlacedComponents, read_for_template
 from ..inputs.files import records
 from ..inputs.files.entities import Entities
+from ..sources.columns import BEST, MNI
+from ..sources.inverse import Cleaning
+from ..sources.review import pending_labels
+from ..sources.sources import Sources
 from .people import by_name, entities_of_keys, entities_of_name, with_subjects
 from .unmixing import Unmixing
 
 GROUP_FILE = f"group{records.MODEL}"
 _COLUMNS = [*MNI, "region", "radius", "bilateral", "deep", "peak_frequency", "variance"]
+_COLUMNS += ["origin", *BEST.values()]
 _NEGLIGIBLE = 1e-4  # probability of a place
 _FOLDERS = re.compile(r"(?<![^\s'\"(])(?:[A-Za-z]:|\\)?[\\/](?:[^\\/:'\"\n]+[\\/])+")
 QUIETLY = 20  # recordings that need no progress bar
@@ -29,7 +34,7 @@ QUIETLY = 20  # recordings that need no progress bar
 
 @dataclass(frozen=True)
 class Gathered:
-    """One recording's brain sources, with a row for each in every part."""
+    """One recording's brain sources, with a row for each in every part, and its ``cleaning``."""
 
     table: pd.DataFrame
     posteriors: sparse.csr_array
@@ -37,6 +42,7 @@ class Gathered:
     spectra: pd.DataFrame
     patterns: np.ndarray
     unmixing: Unmixing
+    cleaning: Cleaning
 
 
 class Study:
@@ -80,18 +86,26 @@ class Study:
 
     def __iter__(self) -> Iterator[tuple[str, Gathered]]:
         names = list(self.entities)
+        fields: dict[bytes, dict] = {}  # people with one cap and one head share theirs
         for name in ProgressBar(names, mesg="Reading") if len(names) > QUIETLY else names:
+            source = self.models[self.keys[name]]
             try:
-                gathered = gather(name, self.models[self.keys[name]], self.subjects_dir)
+                model = read_for_template(source) if isinstance(source, str | Path) else source
+                sources = _describe(name, model, self.subjects_dir)
             except (OSError, ValueError, TypeError) as error:
                 if not self.in_folder:
                     raise
-                self.left_out[name] = _bare(str(error).removeprefix(f"{name}: "), self.models[name])
+                self.left_out[name] = _bare(str(error).removeprefix(f"{name}: "), source)
                 continue
-            if gathered.posteriors.nnz:
-                yield name, gathered
-            else:
-                self.left_out[name] = "It has no brain source on the cortex."
+            # A review that cannot be read stops the study, since it would change the result.
+            if self.in_folder and (labels := pending_labels(source.parent, name, sources)):
+                model.set_origins(labels)
+                sources = _describe(name, model, self.subjects_dir)
+            own = gather(sources)
+            field = own.cleaning.field
+            key = hashlib.sha1(field["basis"].tobytes() + field["gain"][::16].tobytes()).digest()
+            cleaning = replace(own.cleaning, field=fields.setdefault(key, field))
+            yield name, replace(own, cleaning=cleaning)
 
     def describe(self, gathered: dict[str, Gathered]) -> pd.DataFrame:
         """Return a row for each recording that is used."""
@@ -108,34 +122,39 @@ def _bare(message: str, path: Path | None = None) -> str:
     return _FOLDERS.sub("", message if path is None else message.replace(str(path), path.name))
 
 
-def gather(name: str, model: Any, subjects_dir: str | Path | None) -> Gathered:
-    """Take the brain sources out of a model or its file, but for those in its ``exclude``."""
-    if isinstance(model, str | Path):
-        model = read_for_template(model)
-    if not isinstance(model, LocatedComponents):
+def _describe(name: str, model: Any, subjects_dir: str | Path | None) -> Sources:
+    """Return a model's sources; an error if they cannot be put on the template."""
+    if not isinstance(model, PlacedComponents):
         raise TypeError(
             f"{name} is a {type(model).__name__}. A group is made of fitted SourceSpaceICA or "
             "ICACorticalMapper models."
         )
     try:
         check_is_fitted(model)
-        unplaced = model._head.mri_to_mni is None
-        placed, spectra = (
-            model._on_template(None, subjects_dir if unplaced else None),
-            model.get_spectra(),
-        )
+        sources = model.describe_sources()
+        if not sources.head.knows_mni:
+            sources = model.describe_sources(subjects_dir=subjects_dir)
+        sources.scanned("its sources on the cortex")
+        if not sources.head.knows_mni:
+            raise ValueError(f"{NO_MNI}.")
     except ValueError as error:
         raise type(error)(f"{name}: {error}") from error
-    peaks = placed.peaks
-    rows = np.setdiff1d(np.flatnonzero(peaks["origin"] == "brain"), model.exclude)
-    table = peaks.iloc[rows][_COLUMNS].reset_index()
+    return sources
+
+
+def gather(sources: Sources) -> Gathered:
+    """Take the brain sources that have a place, and what cleans the recording."""
+    assert sources.spectra is not None
+    placed, rows = sources.on_template(), np.array(sources.placed, int)
+    table = placed.peaks.iloc[rows][_COLUMNS].reset_index()
     posteriors = placed.posterior[:, rows].T.astype(np.float32)
-    posteriors[(posteriors < _NEGLIGIBLE) | table["deep"].to_numpy()[:, None]] = 0
+    posteriors[(posteriors < _NEGLIGIBLE) | table["deep"].to_numpy(bool)[:, None]] = 0
     return Gathered(
         table,
         sparse.csr_array(posteriors),
-        (placed.orientations * peaks[["amplitude"]].to_numpy())[rows],
-        spectra.iloc[rows].astype(float),
-        model.patterns_[rows].astype(np.float32),
-        Unmixing.of(model, rows),
+        (placed.orientations * placed.peaks[["amplitude"]].to_numpy())[rows],
+        sources.spectra.iloc[rows].astype(float),
+        sources.patterns[rows].astype(np.float32),
+        Unmixing.of(sources, rows),
+        Cleaning.of(sources),
     )

@@ -1,30 +1,32 @@
-"""What is measured in each source's trials."""
+"""What is measured in the trials, and its mean in one condition."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-import mne
 import numpy as np
 
 from ..core import trial_measures
 from ..core.checks import check_number, check_option
-from ..inputs.signal.windows import Window, window_mask
+from ..inputs.signal.windows import Window
 
 MEASURES = ("power", "tfr", "evoked")
 _STRETCH, _CYCLES = 2.0, 4  # s; a stretch is longer if it must be to hold these cycles
-_TFR_STEP = 0.05  # s
 _FREQS_PER_OCTAVE = 4
 
 
 @dataclass(frozen=True)
 class Mean:
-    """A measure's mean over ``count`` trials, as (sources, frequencies, times).
+    """A measure's mean over ``count`` trials, as (rows, frequencies, times).
 
-    ``stretch`` is the length (s) over which band power was taken.
+    ``power`` (rows, frequencies) is the plain mean of the power in the window, and ``stretch`` the
+    length (s) over which band power was taken.
     """
 
     values: np.ndarray
     times: np.ndarray
     count: int
+    power: np.ndarray
     stretch: float = 0.0
 
     def at(self, times: np.ndarray) -> np.ndarray:
@@ -38,7 +40,8 @@ def pool(means: list[Mean]) -> Mean:
         return means[0]
     times, counts = shared_times(means), [mean.count for mean in means]
     values = np.average([mean.at(times) for mean in means], axis=0, weights=counts)
-    return Mean(values, times, sum(counts), means[0].stretch)
+    power = np.average([mean.power for mean in means], axis=0, weights=counts)
+    return Mean(values, times, sum(counts), power, means[0].stretch)
 
 
 def shared_times(means: list[Mean]) -> np.ndarray:
@@ -67,37 +70,49 @@ class Measure:
     baseline: Window | None = None
     average: bool = False
     relative: bool = False
+    bands: dict[str, tuple[float, float]] | None = None
 
     def __post_init__(self) -> None:
         check_option("measure", self.kind, MEASURES)
+        if self.bands is not None and (self.kind != "power" or self.fmin or self.fmax):
+            raise ValueError("bands go with measure='power', in place of fmin and fmax.")
         if self.kind == "evoked":
             if self.fmin is not None or self.fmax is not None:
                 raise ValueError(
                     "An evoked response takes no band. Leave out fmin and fmax, and filter the "
                     "data instead."
                 )
-        elif self.fmin is None or self.fmax is None:
-            raise ValueError("Power needs a band. Give fmin and fmax in Hz, such as 8 and 13.")
         else:
-            check_number("fmin", self.fmin, above=True)
-            check_number("fmax", self.fmax, self.fmin, above=True)
+            for fmin, fmax in self.limits:
+                check_number("fmin", fmin, above=True)
+                check_number("fmax", fmax, fmin, above=True)
         if self.baseline is not None and np.shape(np.array(self.baseline, dtype=object)) != (2,):
             raise ValueError(f"baseline must be a pair of times in seconds; got {self.baseline!r}.")
-        for name, (first, last) in self._windows().items():
+        for name, (first, last) in self.windows.items():
             for limit in (first, last):
                 check_number(f"Each end of {name}", limit or 0, -np.inf)
             if first is not None and last is not None and first > last:
                 raise ValueError(f"{name} ends before it starts: {first:g} to {last:g} s.")
 
-    def _windows(self) -> dict[str, Window]:
+    @property
+    def windows(self) -> dict[str, Window]:
+        """The window and any baseline, by their names in messages."""
         window = {"(tmin, tmax)": (self.tmin, self.tmax)}
         return window if self.baseline is None else window | {"baseline": self.baseline}
 
     @property
+    def limits(self) -> list[tuple[float, float]]:
+        """The limits (Hz) of each band of a measure of power."""
+        if self.bands:
+            return list(self.bands.values())
+        if self.fmin is None or self.fmax is None:
+            raise ValueError("Power needs a band. Give fmin and fmax in Hz, such as 8 and 13.")
+        return [(self.fmin, self.fmax)]
+
+    @property
     def band(self) -> tuple[float, float]:
-        """The limits (Hz) of a measure of power."""
-        assert self.fmin is not None and self.fmax is not None
-        return self.fmin, self.fmax
+        """The lowest and the highest frequency (Hz) of a measure of power."""
+        return min(low for low, _ in self.limits), max(high for _, high in self.limits)
 
     @property
     def freqs(self) -> np.ndarray | None:
@@ -127,7 +142,7 @@ class Measure:
         """The measure with its band and window, in words."""
         text = "the evoked response"
         if self.kind != "evoked":
-            text = f"power from {self.band[0]:g} to {self.band[1]:g} Hz"
+            text = "power from " + ", ".join(f"{low:g} to {high:g} Hz" for low, high in self.limits)
         if self.tmin is not None and self.tmax is not None:
             text += f" between {self.tmin:g} and {self.tmax:g} s"
         elif self.tmin is not None or self.tmax is not None:
@@ -145,77 +160,20 @@ class Measure:
         margin = trial_measures.wavelet_margin(self.band[0]) if self.kind == "tfr" else 0
         return min(ends) - 1.1 * margin, max(ends) + 1.1 * margin
 
-    def check_band(self, info: mne.Info) -> None:
-        """Refuse a band that the data do not hold."""
-        if self.kind == "evoked":
-            return
-        (fmin, fmax), top = self.band, info["sfreq"] / 2
-        if fmax > top or fmin >= info["lowpass"] or fmax <= info["highpass"]:
-            raise ValueError(
-                f"The band {fmin:g} to {fmax:g} Hz lies outside the data, which hold "
-                f"{info['highpass']:g} to {min(info['lowpass'], top):g} Hz. Choose a band within."
-            )
 
-    def of_trials(self, trials: np.ndarray, times: np.ndarray, sfreq: float) -> Mean:
-        """Measure (trials, sources, times)."""
-        masks = [window_mask(name, window, times) for name, window in self._windows().items()]
-        if self.kind == "power":
-            return self._power([trials[..., mask] for mask in masks], sfreq)
-        if self.kind == "evoked":
-            values = trials.mean(axis=0)[:, None]
-        else:
-            values, masks = self._tfr(trials, sfreq), [self._inside(m, times) for m in masks]
-        if self.baseline is not None:
-            values = values - values[..., masks[1]].mean(axis=-1, keepdims=True)
-        values, times = values[..., masks[0]], times[masks[0]]
-        if self.average:
-            return Mean(values.mean(axis=-1, keepdims=True), np.zeros(1), len(trials))
-        if self.kind == "tfr":
-            limits = (times[[0, -1]] + np.array([-0.5, 0.5]) / sfreq) / _TFR_STEP
-            steps = _TFR_STEP * np.arange(np.ceil(limits[0]), np.floor(limits[1]) + 1)
-            wanted = steps if len(steps) else times[[len(times) // 2]]
-            values, times = trial_measures.at_times(values, times, wanted), wanted
-        return Mean(values, times, len(trials))
-
-    def of_stretches(self, stretches: np.ndarray, sfreq: float) -> Mean:
-        """Measure the band power of (stretches, sources, times), which follow no event."""
-        return self._power([stretches], sfreq)
-
-    def _power(self, windows: list[np.ndarray], sfreq: float) -> Mean:
-        length = min(round(self.stretch * sfreq), *(window.shape[-1] for window in windows))
-        if (length + 1) / sfreq < 1 / self.band[0]:
-            raise ValueError(
-                f"A window of {length / sfreq:.3g} s holds less than one cycle of "
-                f"{self.band[0]:g} Hz. Lengthen the window and any baseline, or raise fmin."
-            )
-        power, *baseline = (
-            trial_measures.band_power(window, sfreq, *self.band, length).mean(axis=0)
-            for window in windows
+def read_bands(bands: Any) -> dict[str, tuple[float, float]] | None:
+    """Return a dict of name to limits, or a list of limits, as bands with names."""
+    if bands is None:
+        return None
+    pairs = list(bands.values()) if isinstance(bands, Mapping) else bands
+    try:
+        limits = [(float(low), float(high)) for low, high in pairs]
+    except (TypeError, ValueError):
+        limits = []
+    if not limits or len(set(limits)) < len(limits):
+        raise ValueError(
+            "bands must hold different pairs of frequencies, as in {'theta': (4, 8), 'alpha': "
+            f"(8, 13)}}; got {bands!r}."
         )
-        values = (power - sum(baseline))[:, None, None]
-        return Mean(values, np.zeros(1), len(windows[0]), length / sfreq)
-
-    def _tfr(self, trials: np.ndarray, sfreq: float) -> np.ndarray:
-        freqs = np.asarray(self.freqs)
-        cycles = trial_measures.wavelet_cycles(freqs)
-        # MNE refuses a wavelet that is longer than the data, even by its negligible tails.
-        pad = int(np.ceil(2.5 * trial_measures.wavelet_margin(self.band[0]) * sfreq))
-        total = np.zeros((trials.shape[1], len(freqs), trials.shape[2]))
-        for trial in trials:
-            padded = np.pad(trial - trial.mean(axis=1, keepdims=True), ((0, 0), (pad, pad)))
-            power = mne.time_frequency.tfr_array_morlet(
-                padded[None], sfreq, freqs, cycles, output="power", verbose="error"
-            )
-            total += trial_measures.decibels(power[0, ..., pad:-pad] / sfreq)  # for each Hz
-        return total / len(trials)
-
-    def _inside(self, mask: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Leave out the ends of the trials, where power seems to fall."""
-        margin = trial_measures.wavelet_margin(self.band[0])
-        mask = mask & (times >= times[0] + margin) & (times <= times[-1] - margin)
-        if not mask.any():
-            raise ValueError(
-                f"Wavelets from {self.band[0]:g} Hz need {margin:.2f} s on both sides of the "
-                "window and of any baseline. Cut longer epochs, or raise fmin."
-            )
-        return mask
+    names = bands if isinstance(bands, Mapping) else ["{:g}-{:g}Hz".format(*x) for x in limits]
+    return dict(zip(map(str, names), limits, strict=True))

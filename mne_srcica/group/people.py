@@ -7,15 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._logging import warn
 from ..core.checks import list_names
 from ..core.clustering import FEWEST_PEOPLE
 from ..inputs.files.entities import Entities, read_entities
-
-_FEWEST_IN_A_GROUP = 2
+from ..inputs.files.participants import find_person
 
 
 def by_name(what: str, values: Any) -> dict[str, Any]:
@@ -97,40 +95,36 @@ def warn_of(left_out: Mapping[str, str]) -> None:
 
 
 def read_groups(groups: Any, recordings: pd.DataFrame) -> dict[str, str]:
-    """Return the group of each person that has one. Keys name people or their recordings."""
-    keys = by_name("groups must be a dict or a Series of person to group", groups)
-    if len(keys) < len(groups):
-        raise ValueError("A person is listed twice in the groups. Keep one row for each.")
-    labels = {}
+    """Return the group of each person that has one."""
+    return {k: as_label(x) for k, x in of_each_person("groups", groups, recordings).items()}
+
+
+def of_each_person(what: str, values: Any, recordings: pd.DataFrame) -> dict[str, Any]:
+    """Return the value of each person that has one. Keys name people or their recordings."""
+    keys = by_name(f"{what} must be a dict or a Series indexed by person", values)
+    if len(keys) < len(values):
+        raise ValueError(f"A person is listed twice in the {what}. Keep one row for each.")
+    people, named, cells = {}, False, dict(zip(keys, (x for _, x in values.items()), strict=True))
     for person, own in recordings.groupby("subject", sort=False)["recording"]:
         names = [name for name in (person, f"sub-{person}", *own) if name in keys]
-        found = {as_label(x) for name in names if not pd.isna(x := groups[keys[name]])}
+        names = names or find_person(str(person), keys)
+        found = {as_label(cells[name]): cells[name] for name in names if not pd.isna(cells[name])}
         if len(found) > 1:
             raise ValueError(
-                f"{person} is in several groups: {list_names(sorted(found))}. To compare a "
+                f"{person} has several {what}: {list_names(sorted(found))}. To compare a "
                 "person's own recordings, make them conditions."
             )
+        named |= bool(names)
         if found:
-            labels[str(person)] = found.pop()
-    if not labels:
+            people[str(person)] = found.popitem()[1]
+    if not named:
         raise ValueError(
-            f"The groups name {list_names(list(keys), 3) or 'nobody'}, but the people are "
+            f"The {what} name {list_names(list(keys), 3) or 'nobody'}, but the people are "
             f"{list_names(recordings['subject'].unique().tolist(), 3)}. Use the same names."
         )
-    return labels
+    return people
 
 
 def as_label(value: Any) -> str:
     """Return a group's name. A column of whole numbers with gaps holds them as floats."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-
-def first_of_two(people: list[str], labels: dict[str, str], names: tuple[str, str]) -> np.ndarray:
-    """Mark the people of the first group, and require enough in both."""
-    for name in names:
-        if (count := sum(labels[person] == name for person in people)) < _FEWEST_IN_A_GROUP:
-            raise ValueError(
-                f"Too few people: the group {name!r} has {count}, and needs at least "
-                f"{_FEWEST_IN_A_GROUP}. The groups are {list_names(sorted(set(labels.values())))}."
-            )
-    return np.array([labels[person] == names[0] for person in people])

@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._logging import Verbose, log_level
 from ..anatomy.cortex import template_cortex
 from ..core.checks import check_count, check_indices, find_name
-from ..estimators.shared.base import Estimator, make_rng
+from ..estimators.shared.base import make_rng
 from ..inputs.channels import Instance
 from ..inputs.signal.instances import filtered, like
 from ..inputs.signal.samples import loaded
-from ..inputs.signal.windows import Window
+from ..sources.inverse import Cleaning
 from .clusters import (
     aligned_signs,
     describe_cluster,
@@ -24,18 +24,18 @@ from .clusters import (
     mean_of_people,
     spectral_shapes,
 )
-from .comparison import GroupComparison
-from .contrast import Contrast
-from .design import N_PERMUTATIONS, SMOOTHING, Design, read_sides
+from .cohort import Cohort
+from .comparing import Comparing
 from .gathering import Study
-from .measure import Measure
 from .people import by_name, require_people, warn_of
+from .readout import Model
+from .unmixing import Unmixing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class GroupSources(Estimator):
+class GroupSources(Comparing):
     """The brain sources of many people: clusters to describe them, and tests on the cortex.
 
     :ref:`group` explains the methods.
@@ -69,7 +69,9 @@ class GroupSources(Estimator):
     _stored = (
         *("sources_", "recordings_", "subjects_", "left_out_"),
         *("_clusters", "_spectra", "_posteriors", "_moments", "_unmixings", "_patterns"),
+        "_images",
     )
+    _images: dict[str, dict[str, Any]] | None = None  # a group of format 2 has none
 
     def __init__(
         self,
@@ -98,8 +100,8 @@ class GroupSources(Estimator):
         ----------
         models : dict | path-like
             Each recording's name, with its :class:`SourceSpaceICA` or :class:`ICACorticalMapper`
-            or the path of a saved one; or a folder of results. Components in a model's
-            ``exclude`` are not used.
+            or the path of a saved one; or a folder of results. The user's labels, a
+            model's ``exclude`` and a folder's review files decide what is clustered and removed.
         y : None
             Ignored; scikit-learn's pipelines pass it.
         subjects : dict | str | None
@@ -144,7 +146,30 @@ class GroupSources(Estimator):
         self._moments = np.vstack([own.moments for own in parts])
         self._unmixings = {name: dict(vars(own.unmixing)) for name, own in gathered.items()}
         self._patterns = {name: own.patterns for name, own in gathered.items()}
+        self._images = {name: dict(vars(own.cleaning)) for name, own in gathered.items()}
         return self
+
+    def describe_people(self) -> Cohort:
+        """Return the group's tables and models as one value, which reports and commands read.
+
+        Returns
+        -------
+        cohort : object
+            It shares the group's arrays, so do not change them.
+        """
+        check_is_fitted(self)
+        models = {
+            name: Model(
+                Unmixing(**unmixing),
+                self._patterns[name],
+                None if self._images is None else Cleaning(**self._images[name]),
+            )
+            for name, unmixing in self._unmixings.items()
+        }
+        tables = self.recordings_, self.sources_, self._clusters
+        return Cohort(
+            *tables, self.left_out_, models, self._posteriors, self._moments, self._spectra
+        )
 
     @property
     def members_(self) -> pd.DataFrame:
@@ -229,86 +254,6 @@ class GroupSources(Estimator):
                 data = filtered(inst, model["info"], filters, model["mean"])
                 sources[name] = like(inst, data, [f"cluster{k:02d}" for k in own["cluster"]])
         return sources
-
-    def compare(
-        self,
-        epochs: Any,
-        a: Any,
-        b: Any = None,
-        *,
-        fmin: float | None = None,
-        fmax: float | None = None,
-        tmin: float | None = None,
-        tmax: float | None = None,
-        measure: str = "power",
-        baseline: Window | None = None,
-        average: bool = False,
-        relative: bool = False,
-        groups: Any = None,
-        condition: Any = None,
-        minus: Any = None,
-        smoothing: float = SMOOTHING,
-        n_permutations: int = N_PERMUTATIONS,
-        atlas: Any = "AAL",
-    ) -> GroupComparison:
-        """Test ``a`` minus ``b`` at every place of the cortex, with people as the unit.
-
-        Parameters
-        ----------
-        epochs : dict
-            The name of each recording or person, with their data: Epochs; a Raw, whose
-            annotations or triggers are the events; or a dict of condition to Raw, Epochs or
-            Evoked, as for resting recordings. A function that returns the data is called when
-            they are needed, so that only one recording is in memory.
-        a, b : str | list of str
-            Conditions, as Epochs select them: names, tags, lists or a query on the metadata.
-            Without ``b``, ``a`` is tested against its baseline, or an evoked response against
-            zero. With ``groups``, they name two groups of people.
-        fmin, fmax : float | None
-            The band (Hz), for power and time-frequency.
-        tmin, tmax : float | None
-            The window (s); by default the whole epoch, annotation or recording.
-        measure : "power" | "tfr" | "evoked"
-            Band power (dB), Morlet power over time and frequency (dB), or the mean current along
-            the cortex's outward normal (A·m).
-        baseline : tuple of float | None
-            A window (s) whose value is subtracted in each condition.
-        average : bool
-            Whether to test the mean over the window, and not each time.
-        relative : bool
-            Whether to measure each source against its own variance, and not by its dipole's
-            moment. This changes evoked responses, and power between groups.
-        groups : dict | pandas.Series | None
-            Each person's group.
-        condition, minus : str | list of str | None
-            With ``groups``: the trials that give each person's value (all by default), and a
-            second condition to subtract from it.
-        smoothing : float
-            The standard deviation (mm) by which each posterior is widened, since one area lies
-            in different places in different people.
-        n_permutations : int
-            The most relabellings. If there are no more than this, the test is exact.
-        atlas : "AAL" | "AAL3" | image | path-like | list of mne.Label
-            The regions, in MNI space or on fsaverage.
-
-        Returns
-        -------
-        result : GroupComparison
-        """
-        check_is_fitted(self)
-        design = Design(
-            Measure(measure, fmin, fmax, tmin, tmax, baseline, average, relative),
-            *read_sides(a, b, groups, condition, minus, self.recordings_),
-            smoothing,
-            n_permutations,
-            atlas,
-        )
-        with log_level(self.verbose):
-            contrast = Contrast(self, design)
-            contrast.measure_all(epochs)
-            result = contrast.test(strict=True)
-            warn_of(result.left_out)
-        return result
 
     def plot_clusters(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot everyone's brain sources on one cortex, coloured by cluster.

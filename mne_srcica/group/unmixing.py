@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..estimators.shared.components import Components
 from ..inputs.channels import Instance, channel_types
 from ..inputs.signal.instances import filtered
+from ..sources.sources import Sources
 
 _LOADING = 0.1  # of the median sensor's variance
 
@@ -29,16 +29,17 @@ class Unmixing:
     bad_sensors: Sequence[str] = ()
 
     @classmethod
-    def of(cls, model: Components, rows: np.ndarray) -> "Unmixing":
-        """Take these components out of a model."""
-        steady = _steadied(model.filters_, _sensor_variances(model))[rows]
-        return cls(model.info_, model.filters_[rows], steady, model.mean_, list(model.bad_sensors_))
+    def of(cls, sources: Sources, rows: np.ndarray) -> "Unmixing":
+        """Take these components out of a model's."""
+        filters, bad = sources.filters, list(sources.bad_sensors)
+        steady = _steadied(filters, _sensor_variances(sources))[rows]
+        return cls(sources.info, filters[rows], steady, sources.mean, bad)
 
-    def apply(self, inst: Instance, across: bool) -> np.ndarray:
-        """Return (sources, times) or (trials, sources, times); ``across`` recordings, steadily."""
+    def channels(self, inst: Instance) -> np.ndarray:
+        """Return the fitted channels, as (channels, times) or (trials, channels, times)."""
         # Trials have their own zero, which is usually their baseline.
         mean = self.mean if isinstance(inst, mne.io.BaseRaw) else np.zeros_like(self.mean)
-        return filtered(inst, self.info, self.steady if across else self.filters, mean)
+        return filtered(inst, self.info, np.eye(len(mean)), mean)
 
     def mended(self, inst: Instance, bads: list[str]) -> Instance:
         """Interpolate the sensors that this model uses, and that are bad in another recording."""
@@ -51,12 +52,12 @@ class Unmixing:
             return (inst if isinstance(inst, mne.Evoked) else inst.load_data()).interpolate_bads()
 
 
-def _sensor_variances(model: Components) -> np.ndarray:
+def _sensor_variances(sources: Sources) -> np.ndarray:
     """Return, for each sensor, the median variance of its type, against the average reference."""
-    types = channel_types(model.info_)
+    types = channel_types(sources.info)
     variances = np.empty(len(types))
     for kind in np.unique(types):
-        own = model.patterns_[:, types == kind]
+        own = sources.patterns[:, types == kind]
         own = own - own.mean(axis=1, keepdims=True) if kind == "eeg" else own
         variances[types == kind] = np.median(np.sum(own**2, axis=0))
     return variances

@@ -9,32 +9,25 @@ from markupsafe import Markup
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.trial_measures import decibels
-from ..estimators.shared.peaks import MNI
-from ..group.comparison import ALPHA, GroupComparison
-from ..group.contrast import least_support
+from ..group.comparison import GroupComparison
 from ..group.people import describe_left_out
-from ..group.projection import SUPPORT_DISTANCE
 from ..group.sources import GroupSources
+from ..sources.columns import MNI
 from . import meshes, page
 from .figures import Marker, brain_figure, curves_figure
 from .findings import counted
+from .group_comparison import POSITION, REGION, add_comparison, comparison_text
 from .group_methods import group_methods
 from .provenance import add_methods, add_settings
 from .tables import Column, table, text_table
 
 _MOST_DRAWN = 40  # members of a cluster, so that a large study's page stays small
-_MOST_PRINTED = 8  # regions
 _RELIABLE = 0.5  # of the halves
-_POSITION = tuple(
-    Column(name, title, "{:.0f}", "mm")
-    for name, title in zip(MNI, ("MNI x", "y", "z"), strict=True)
-)
-_REGION = Column("region", "Region")
 _PEAK = Column("peak_frequency", "Peak", "{:.1f}", "Hz", "The rhythm that stands out")
 _CLUSTERS = (
     Column("cluster", "Cluster"),
-    _REGION,
-    *_POSITION,
+    REGION,
+    *POSITION,
     Column("n_subjects", "People", largest_first=True),
     Column("spread", "Spread", "{:.0f}", "mm", "The members' RMS distance from the centre"),
     Column("reproducibility", "Returns", "{:.0%}", "", "In random halves of the people", True),
@@ -43,7 +36,7 @@ _CLUSTERS = (
 _MEMBERS = (
     Column("recording", "Recording"),
     Column("component", "Component"),
-    _REGION,
+    REGION,
     Column("distance", "Distance", "{:.0f}", "mm"),
     _PEAK,
 )
@@ -88,72 +81,16 @@ def make_group_report(
     notes = list(dict.fromkeys([*warnings, *(x for y in left_out for x in describe_left_out(y))]))
     settings = group.get_params()
     if result is not None:
-        _add_comparison(report, result, notes)
-        design = result._design
+        add_comparison(report, result, notes)
+        design = result.findings.design
         settings |= {"measure" if k == "kind" else k: x for k, x in vars(design.measure).items()}
-        settings |= {"smoothing": design.smoothing, "atlas": design.atlas}
+        settings |= {x: getattr(design, x) for x in ("signal", "correction", "smoothing", "atlas")}
     _add_clusters(report, group, notes if result is None else [])
     recordings = table(group.recordings_, _RECORDINGS, hint="Filter by name")
     page.add_section(report, "Recordings", recordings)
     add_methods(report, *group_methods(group, result))
     add_settings(report, settings)
     return report
-
-
-def _statistics(result: GroupComparison) -> list[Column]:
-    return [
-        Column("effect", "Effect", "{:.2f}", result._shown[1]),
-        Column("t", "t", "{:.1f}"),
-        Column("p", "p", "{:.4f}", "corrected"),
-        Column("n_subjects", "People", "{}", "", "With a source within 20 mm", True),
-        Column("freq", "Frequency", "{:.1f}", "Hz"),
-        Column("time", "Time", "{:.3f}", "s"),
-    ]
-
-
-def _readable(result: GroupComparison, frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.assign(effect=frame["effect"] * result._shown[0]).reset_index()
-
-
-def _regions(result: GroupComparison) -> pd.DataFrame:
-    """Return the regions, the most significant first, and those that were not tested last."""
-    regions = _readable(result, result.regions)
-    regions.loc[~result._maps.tested[len(result._names) :], ["t", "p"]] = np.nan
-    return regions.iloc[np.lexsort([-regions["t"].abs(), regions["p"]])]
-
-
-def _verdict(result: GroupComparison) -> tuple[str, str]:
-    """Return the answer, and what was compared."""
-    found = np.any(result._maps.p < ALPHA, axis=(1, 2))
-    places, regions = (int(x.sum()) for x in np.split(found, [len(result._names)]))
-    answer = f"significant in {counted(regions, 'region')} and at {counted(places, 'place')}"
-    design = result._design
-    return (
-        f"{design.title}: {answer if found.any() else 'nothing is significant'}",
-        f"({design.measure.description}; {len(result.subjects)} people; corrected p < {ALPHA})",
-    )
-
-
-def _add_comparison(report: mne.Report, result: GroupComparison, notes: list[str]) -> None:
-    import matplotlib.pyplot as plt
-
-    with plt.ioff():
-        figure = result.plot(show=False)
-    columns = [Column("peak", "Peak"), _REGION, *_POSITION, *_statistics(result)]
-    page.add_section(
-        report,
-        "Comparison",
-        page.headline(*_verdict(result), notes),
-        page.image(figure, "The effect on the cortex"),
-        table(_readable(result, result.get_peaks()), columns),
-        page.paragraph("The peak of t tends to lie deeper than that of the effect.", is_help=True),
-    )
-    regions = table(_regions(result), [_REGION, *_statistics(result)], hint="Filter by region")
-    rule = (
-        f"Only regions in which {least_support(len(result.subjects))} or more people have a source "
-        f"within {SUPPORT_DISTANCE:g} mm of one place are tested."
-    )
-    page.add_section(report, "Regions", regions, page.paragraph(rule, is_help=True))
 
 
 def _clusters_headline(group: GroupSources) -> tuple[str, str]:
@@ -187,15 +124,14 @@ def _add_clusters(report: mne.Report, group: GroupSources, notes: list[str]) -> 
 
 def _card(group: GroupSources, number: int, row: pd.Series, colour: str) -> Markup:
     members = group.sources_[group.sources_["cluster"] == number]
+    everyone = group.describe_people().spectra
     drawn = members.iloc[:: (len(members) - 1) // _MOST_DRAWN + 1]
     markers = [
         Marker(position, colour, 3.0, title=name)
         for position, name in zip(drawn[MNI].to_numpy(float), drawn["recording"], strict=True)
     ]
-    spectra = decibels(
-        np.vstack([group._spectra.loc[drawn.index], group.get_spectra().loc[number]])
-    )
-    freqs = group._spectra.columns.to_numpy(float)
+    spectra = decibels(np.vstack([everyone.loc[drawn.index], group.get_spectra().loc[number]]))
+    freqs = everyone.columns.to_numpy(float)
     parts = [
         brain_figure(meshes.BRAIN, "The members", markers, room="card"),
         curves_figure(freqs, spectra, "Frequency (Hz)", "Power (dB)", width=450),
@@ -214,6 +150,5 @@ def group_text(group: GroupSources, result: GroupComparison | None) -> str:
     clusters = text_table(group.get_clusters().reset_index(), _CLUSTERS)
     parts = [f"{' '.join(_clusters_headline(group))}\n{clusters}".strip()]
     if result is not None:
-        regions = text_table(_regions(result)[:_MOST_PRINTED], [_REGION, *_statistics(result)])
-        parts.append(f"{' '.join(_verdict(result))}\n{regions}")
+        parts.append(comparison_text(result))
     return "\n\n".join(parts)

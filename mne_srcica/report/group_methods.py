@@ -4,11 +4,15 @@ import numpy as np
 
 from .._version import __version__
 from ..core.clustering import RETURN_DISTANCE
+from ..core.imaging import REGULARISATION
+from ..core.tfce import STEP
 from ..group.comparison import GroupComparison
-from ..group.contrast import least_support
-from ..group.projection import SUPPORT_DISTANCE
+from ..group.contrast import count_column
+from ..group.design import Design
+from ..group.projection import SUPPORT_DISTANCE, least_support
 from ..group.sources import GroupSources
-from ..group.trials import describe
+from ..inputs.events.conditions import describe
+from ..sources.inverse import MOST_DISPLACEMENT
 from .findings import counted
 from .provenance import cited_in
 
@@ -18,6 +22,11 @@ _REFERENCES = {
     "multi-subject inference. NeuroImage 72, 287-303.",
     "Nichols and Holmes 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for "
     "functional neuroimaging: a primer with examples. Human Brain Mapping 15, 1-25.",
+    "Smith and Nichols 2009": "Smith SM, Nichols TE (2009). Threshold-free cluster enhancement: "
+    "addressing problems of smoothing, threshold dependence and localisation in cluster inference. "
+    "NeuroImage 44, 83-98.",
+    "Winkler et al. 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). "
+    "Permutation inference for the general linear model. NeuroImage 92, 381-397.",
 }
 _ATLASES = {"AAL": "Tzourio-Mazoyer et al. 2002", "AAL3": "Rolls et al. 2020"}
 
@@ -25,13 +34,14 @@ _ATLASES = {"AAL": "Tzourio-Mazoyer et al. 2002", "AAL3": "Rolls et al. 2020"}
 def group_methods(group: GroupSources, result: GroupComparison | None) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
     recordings, clusters = group.recordings_, group.get_clusters()
-    bands = {(x["info"]["highpass"], x["info"]["lowpass"]) for x in group._unmixings.values()}
+    infos = [model.unmixing.info for model in group.describe_people().models.values()]
+    bands = {(info["highpass"], info["lowpass"]) for info in infos}
     band = ", from {:g} to {:g} Hz".format(*bands.pop()) if len(bands) == 1 else ""
     sentences = [
         f"{len(recordings)} recordings of {len(group.subjects_)} people "
         f"({_range(recordings['n_channels'])} channels{band}) were decomposed into independent "
         f"components with mne-srcica {__version__} and MNE-Python (Gramfort et al. 2014). The "
-        f"{len(group.sources_)} components whose origin was the brain "
+        f"{len(group.sources_)} components that were brain sources "
         f"({_range(recordings['n_sources'])} in a recording) were located in MNI space.",
         "They were clustered by position and by the shape of their spectrum, with at most one "
         "component from each recording, and with outliers left out.",
@@ -44,9 +54,10 @@ def group_methods(group: GroupSources, result: GroupComparison | None) -> tuple[
             f"A cluster's reproducibility is the share of {2 * group.n_splits} random halves of "
             f"the people in which it returned within {RETURN_DISTANCE:g} mm."
         )
-    sentences.append(f"Clusters were named with the AAL atlas ({_ATLASES['AAL']}).")
+    if len(clusters):
+        sentences.append(f"Clusters were named with the AAL atlas ({_ATLASES['AAL']}).")
     if result is not None:
-        sentences += [_measure(result), *_test(result)]
+        sentences += [*_signal(result), _measure(result), _model(result), *_correction(result)]
     paragraph = " ".join(sentences)
     own = [text for key, text in _REFERENCES.items() if key in paragraph]
     return paragraph, sorted(cited_in(paragraph) + own)
@@ -56,49 +67,132 @@ def _range(values: np.ndarray) -> str:
     return " to ".join(map(str, dict.fromkeys([min(values), max(values)])))
 
 
+def _signal(result: GroupComparison) -> list[str]:
+    """Say how a person's values reached the cortex."""
+    design = result.findings.design
+    atlas = design.atlas.upper() if isinstance(design.atlas, str) else ""
+    named = f"the {atlas} atlas ({_ATLASES[atlas]})" if atlas in _ATLASES else "a supplied atlas"
+    widened = f"widened by a Gaussian with a standard deviation of {design.smoothing:g} mm"
+    hidden = "the hippocampus, the parahippocampal gyrus, the amygdala"
+    if design.signal == "components":
+        return [
+            "Measures of the brain components were projected onto the fsaverage cortex (after "
+            "Bigdely-Shamlo et al. 2013): at each place, a person's value is the mean over their "
+            "components, weighted by the posterior probability of each one's position"
+            f"{f', {widened}' * bool(design.smoothing)}. Far from their components, it tends to "
+            f"{'their mean' if design.is_level else 'zero'}. The map of the effect fades where the "
+            f"group's components are sparser than at its peak. Regions were those of {named}.",
+            f"A place was tested if at least {least_support(len(result.subjects))} people had a "
+            f"source within {SUPPORT_DISTANCE:g} mm, but {hidden} and deep nuclei were not.",
+        ]
+    kind = "standardised" if design.measure.kind == "evoked" else "depth-weighted"
+    return [
+        f"Each person's data were imaged on the fsaverage cortex with a {kind} vector minimum norm "
+        f"(λ² = {REGULARISATION:g}), the same for all conditions. The patterns of their artefact "
+        "components entered its noise covariance, so that prominent artefacts, and any that the "
+        "user had named, were removed from the data and the lead field, and faint ones were damped."
+        + f" Each map was {widened}."
+        * bool(design.smoothing),
+        f"Neither {hidden}, nor any place whose row of the resolution matrix peaked more than "
+        f"{MOST_DISPLACEMENT:g} mm away was tested. Regions were those of {named}.",
+    ]
+
+
 def _measure(result: GroupComparison) -> str:
-    design = result._design
-    measure = design.measure
-    text = f"In each brain component, {measure.description} was measured"
+    design = result.findings.design
+    measure, cleaned = design.measure, design.signal == "cleaned"
+    text = (
+        f"{'At each place' if cleaned else 'In each component'}, {measure.description} was measured"
+    )
     if measure.kind == "tfr":
         text += f" with Morlet wavelets at {len(np.asarray(result.freqs))} frequencies"
     if measure.kind != "evoked":
         text += ", and averaged in decibels"
     if measure.baseline is not None:
-        limits = ["the epoch's end" if x is None else f"{x:g} s" for x in measure.baseline]
+        ends = zip(measure.baseline, ("start", "end"), strict=True)
+        limits = [f"the epoch's {end}" if x is None else f"{x:g} s" for x, end in ends]
         text += f", against a baseline from {' to '.join(limits)}"
-    if measure.kind == "evoked" or design.is_level:
-        scale = "its own variance" if measure.relative else "the moment of its dipole"
-        text += f"; each component was scaled by {scale}"
     if measure.kind == "evoked":
-        text += ", and taken along the outward normal of the cortex"
+        text += ", along the outward normal of the cortex"
+    if (measure.kind == "evoked" or design.is_level) and (measure.relative or not cleaned):
+        scale = "its own variance" if measure.relative else "the moment of its dipole"
+        text += f"; each {'place' if cleaned else 'component'} was scaled by {scale}"
     counts = [
-        f"{_range(result.subjects[key])} of {describe(condition)}"
-        for key, condition in zip(("n_a", "n_b"), design.conditions, strict=False)
+        f"{_range(result.subjects[count_column(number)])} of {describe(condition)}"
+        for number, condition in enumerate(design.conditions)
     ]
-    return f"{text}. Each person gave these numbers of trials or stretches: {', '.join(counts)}."
+    return (
+        f"{text}. Each person gave these numbers of trials, stretches or averages: "
+        f"{', '.join(counts)}."
+    )
 
 
-def _test(result: GroupComparison) -> list[str]:
-    design, count = result._design, len(result.subjects)
-    test, relabelled = "a t-test against zero", "changes of the people's signs"
-    if design.labels is not None:
-        sizes = [f"{np.sum(result.subjects['group'] == name)} {name}" for name in design.names]
-        test, relabelled = f"Welch's t-test ({' and '.join(sizes)})", "assignments to the groups"
-    family = "places and regions" + ", at all times" * (result.times is not None)
-    family += " and frequencies" if result.freqs is not None else ""
-    pooled = ", with its variance pooled over time," * (result.times is not None)
-    atlas = design.atlas.upper() if isinstance(design.atlas, str) else ""
-    named = f"the {atlas} atlas ({_ATLASES[atlas]})" if atlas in _ATLASES else "a supplied atlas"
-    return [
-        "The values were projected onto the fsaverage cortex (after Bigdely-Shamlo et al. 2013): "
-        "at each place, a person's value is the mean over their components, weighted by the "
-        "posterior probability of each one's position, widened by a Gaussian with a standard "
-        f"deviation of {design.smoothing:g} mm. Far from their components, it tends to "
-        f"{'their mean' if design.is_level else 'zero'}. The map of the effect fades where the "
-        f"group's components are sparser than at its peak. Regions were those of {named}.",
-        f"{design.title} was tested across {count} people with {test}, wherever at least "
-        f"{least_support(count)} of them had a source within {SUPPORT_DISTANCE:g} mm.",
-        f"Two-sided p-values were corrected for all {family} by the largest absolute t{pooled} in "
-        f"{result.n_permutations} {relabelled} (Nichols and Holmes 2002).",
+def _model(result: GroupComparison) -> str:
+    findings = result.findings
+    question, labels = findings.design.question, findings.design.question.labels or {}
+    sizes = [
+        f"{sum(labels[x] == name for x in result.subjects.index)} {name}" for name in question.names
     ]
+    people = f"{len(result.subjects)} people" + f" ({', '.join(sizes)})" * bool(sizes)
+    text = f"{findings.design.title} was tested across {people} with {_test_name(result)}"
+    if question.pooled and sizes:
+        text += ", in the unweighted mean of the groups"
+    if question.covariates is not None:
+        text += f", allowing for {', '.join(question.covariates.columns)}"
+    return f"{text}."
+
+
+def _test_name(result: GroupComparison) -> str:
+    findings = result.findings
+    question, repeated = findings.design.question, len(findings.design.sides.weights) > 1
+    if findings.statistic == "F":
+        interacts = question.is_between and not findings.design.sides.averaged
+        interacts = interacts and len(findings.design.conditions) > 1
+        term = "interaction of group and condition" if interacts else "groups"
+        return f"an F-test of the {'conditions' if repeated and not interacts else term}"
+    if findings.inference.model.welch:
+        return "Welch's t-test"
+    return "a linear model's t-test" if question.is_between else "a t-test against zero"
+
+
+def _correction(result: GroupComparison) -> list[str]:
+    findings = result.findings
+    design, inference, statistic = findings.design, findings.inference, findings.statistic
+    axes = {"times": result.times, "frequencies": result.freqs, "bands": design.measure.bands}
+    family = ", ".join(["places", "regions", *(name for name, x in axes.items() if x is not None)])
+    largest = f"the largest {'absolute t' if statistic == 't' else 'F'}"
+    if design.correction == "tfce":
+        largest = (
+            "the largest threshold-free cluster enhancement (Smith and Nichols 2009; E = 0.5, "
+            f"H = 2, in steps of {STEP:g}) of {'t' if statistic == 't' else 'the root of F'}"
+        )
+    sentences = [
+        f"P-values{' were two-sided, and' * (statistic == 't')} were corrected for all "
+        f"{' and '.join(family.rsplit(', ', 1))} together by {largest} in {_relabellings(result)} "
+        "(Nichols and Holmes 2002).",
+        _steadied(design, inference.moderated),
+    ]
+    if design.question.covariates is not None:
+        sentences.append(
+            "What was relabelled were the residuals of the model without the tested term (Winkler "
+            "et al. 2014)."
+        )
+    sentences.append(
+        "The same model was tested at the sensors, without cleaning and with any EEG against its "
+        "average, and corrected among them by the largest statistic."
+    )
+    return [sentence for sentence in sentences if sentence]
+
+
+def _relabellings(result: GroupComparison) -> str:
+    inference, signs = result.findings.inference, "changes of the people's signs"
+    first, *others = inference.ways
+    dealt = "assignments to the groups" if inference.model.welch else "permutations of the people"
+    text = f"{len(first)} {signs if inference.model.is_within else dealt}"
+    return text + "".join(f" and in {len(x)} {signs}, whichever gave the larger p" for x in others)
+
+
+def _steadied(design: Design, moderated: bool) -> str:
+    ways = ["pooled over time"] * design.measure.over_time
+    ways += ["drawn towards the median of all places"] * moderated
+    return f"For this, each variance was {' and '.join(ways)}." * bool(ways)

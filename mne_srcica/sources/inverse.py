@@ -1,6 +1,6 @@
 """The inverse that images all of a recording but its artefacts, on the template's cortex."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,15 +18,15 @@ from .sources import Sources
 
 # The scalp's potentials come mostly from the crowns of the gyri, whose currents are radial. MEG
 # does not see those, so it has no such preference.
-_TANGENTIAL = 0.35
+_TANGENTIAL = 0.5
 # The kernel's power if every dipole of every node has unit variance. With it, a single dipole
 # under 32 to 64 electrodes shows about its own moment.
 _LEAKED = 100.0
 # The prominence from which an artefact is mostly removed. Muscle is told from the brain by its
 # spectrum, even when it is weak; a faint "eye" or "channel" is often the brain itself.
-_PROMINENT = {"muscle": 6.0, "channel": 30.0}
-_PROMINENT_OTHERWISE = 15.0
-MOST_DISPLACEMENT = 35.0  # mm; see ``Inverse.displacement``
+_PROMINENT = {"muscle": 12.0, "channel": 50.0}
+_PROMINENT_OTHERWISE = 18.0
+MOST_DISPLACEMENT = 38.0  # mm; see ``Inverse.displacement``
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,10 @@ class Cleaning:
         least = [_PROMINENT.get(origins.labels[k], _PROMINENT_OTHERWISE) for k in removed]
         damping = imaging.dampings(prominence / np.array(least))
         return cls(field, unused, sources.patterns[removed], damping, others)
+
+    def without_artefacts(self) -> "Cleaning":
+        """Return the same sensors and head, with nothing to remove."""
+        return replace(self, artefacts=self.artefacts[:0], damping=self.damping[:0])
 
 
 def _field_of_older(sources: Sources) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A group's effect: on the cortex, and in one region."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .group_clusters import SIX_VIEWS
 from .surface import template_surface
 
 _COLORMAP = "RdBu_r"
+_COLOURS = (SECOND, ACCENT, "C2", "C4", "C5", "C6", "C8", "C9")
 
 
 def plot_effect(
@@ -52,7 +54,7 @@ def plot_people(
 ) -> Figure:
     """Plot each person's value, beside the mean and standard error of their group."""
     ax = one_axes(axes, (2.6 + 1.1 * len(samples), 3.6))
-    for index, (values, colour) in enumerate(zip(samples.values(), (SECOND, ACCENT), strict=False)):
+    for index, (values, colour) in enumerate(zip(samples.values(), cycle(_COLOURS))):
         offsets = np.linspace(-0.25, 0.05, len(values))
         ax.plot(index + offsets, values, "o", color=colour, markersize=4, alpha=0.7, mew=0)
         ax.errorbar(index + 0.2, values.mean(), _error(values), fmt="s", color="k", capsize=3)
@@ -60,6 +62,23 @@ def plot_people(
         ax.axhline(0, color=MUTED, lw=0.8, zorder=0)
     ax.set_xticks(range(len(samples)), list(samples), parse_math=False)
     ax.set(xlim=(-0.6, len(samples) - 0.4), ylabel=label)
+    return _finish(ax, title, show)
+
+
+def plot_slope(
+    scores: pd.Series,
+    values: np.ndarray,
+    slope: float,
+    title: str,
+    label: str,
+    axes: Any,
+    show: bool,
+) -> Figure:
+    """Plot each person's value against their score, with the fitted slope through the means."""
+    ax, ends = one_axes(axes, (4.6, 3.6)), np.array([scores.min(), scores.max()])
+    ax.plot(scores, values, "o", color=SECOND, markersize=4, alpha=0.7, mew=0)
+    ax.plot(ends, values.mean() + slope * (ends - scores.mean()), color="k")
+    ax.set(xlabel=scores.name, ylabel=label)
     return _finish(ax, title, show)
 
 
@@ -73,7 +92,7 @@ def plot_course(
 ) -> Figure:
     """Plot the mean and standard error of each group over time or frequency."""
     ax, times = one_axes(axes, (6, 3.4)), significant.index.to_numpy(float)
-    for (name, values), colour in zip(samples.items(), (SECOND, ACCENT), strict=False):
+    for (name, values), colour in zip(samples.items(), cycle(_COLOURS)):
         mean, error = values.mean(axis=0), _error(values)
         ax.plot(times, mean, color=colour, label=name)
         ax.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)

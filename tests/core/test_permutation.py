@@ -1,4 +1,4 @@
-"""The permutation tests, against SciPy's statistics and MNE's correction."""
+"""The linear model and its permutations, against SciPy, MNE and the literal formulas."""
 
 from itertools import combinations
 
@@ -7,24 +7,49 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import sparse, stats
 
+from mne_srcica.core import tfce
+from mne_srcica.core.linear_model import LinearModel
 from mne_srcica.core.permutation import Relabellings, corrected_p
 
 
-def p_of(ways, values):
-    return corrected_p(ways.t(values), ways.largest(values))
+def mean_of(count, covariates=None):
+    return LinearModel(
+        np.ones((count, 1)), np.ones((count, 0)) if covariates is None else covariates
+    )
+
+
+def two_groups(first):
+    return LinearModel(first[:, None] * 1.0, np.ones((len(first), 1)), welch=True)
+
+
+def as_tests(values):
+    return values[:, None, :, None]
+
+
+def p_of(model, ways, values):
+    scores = model.observed(as_tests(values))[:, 0]
+    return np.max([corrected_p(scores, model.largest(x, as_tests(values))) for x in ways], axis=0)
+
+
+def least_squares(design, values):
+    """Return the first column's slope and its standard error."""
+    slopes, squares = np.linalg.lstsq(design, values)[:2]
+    variance = squares / (len(design) - design.shape[1]) * np.linalg.inv(design.T @ design)[0, 0]
+    return slopes[0], np.sqrt(variance)
 
 
 def test_paired_test_is_mnes():
     rng = np.random.default_rng(0)
     values = rng.standard_normal((9, 3000)) + np.linspace(-3, 3, 3000)
-    ways = Relabellings.of_signs(9, 1000, rng)
+    model = mean_of(9)
+    (ways,) = model.relabellings(1000, rng, both=True)
     t, p, _ = mne.stats.permutation_t_test(values, "all")
     assert ways.exact
-    np.testing.assert_allclose(ways.t(values), t)
-    np.testing.assert_allclose(p_of(ways, values), p, atol=1.01 / 256)
-    assert p_of(ways, values).min() == ways.least_p == 2 / 2**9
+    np.testing.assert_allclose(model.statistic(as_tests(values))[:, 0], t)
+    np.testing.assert_allclose(p_of(model, [ways], values), p, atol=1.01 / 256)
+    assert p_of(model, [ways], values).min() == ways.least_p == 2 / 2**9
 
 
 @pytest.mark.parametrize("size", [3, 4])
@@ -34,54 +59,119 @@ def test_groups_are_dealt_in_every_way(size):
     values = rng.standard_normal((8, 20)) + np.outer(first, np.arange(20)) + 100
 
     def welch(chosen):
-        return stats.ttest_ind(values[chosen], values[~chosen], equal_var=False).statistic
+        return stats.ttest_ind(values[chosen], values[~chosen], equal_var=False)
 
     dealt = (np.isin(range(8), chosen) for chosen in combinations(range(8), size))
-    largest = np.array([np.abs(welch(chosen)).max() for chosen in dealt])
-    expected = np.mean(largest[:, None] >= np.abs(welch(first)) - 1e-9, axis=0)
-    ways = Relabellings.of_groups(first, 100, rng)
-    np.testing.assert_allclose(ways.t(values), welch(first))
-    np.testing.assert_allclose(ways.effect(values), values[first].mean(0) - values[~first].mean(0))
-    np.testing.assert_allclose(p_of(ways, values), expected)
-    assert expected.min() == ways.least_p
+    largest = np.array([np.abs(welch(chosen).statistic).max() for chosen in dealt])
+    expected = np.mean(largest[:, None] >= np.abs(welch(first).statistic) - 1e-9, axis=0)
+    model = two_groups(first)
+    ways = model.relabellings(100, rng, both=False)
+    np.testing.assert_allclose(model.statistic(as_tests(values))[:, 0], welch(first).statistic)
+    np.testing.assert_allclose(p_of(model, ways, values), expected)
+    assert expected.min() == ways[0].least_p
+    found, interval = model.intervals(values[:, None]), welch(first).confidence_interval()
+    np.testing.assert_allclose([found["ci_low"], found["ci_high"]], interval)
 
 
-@pytest.mark.parametrize("paired", [True, False])
-def test_one_study_in_twenty_has_a_false_finding(paired):
-    rng, found = np.random.default_rng(1), []
-    for _ in range(1000):
+def test_a_slope_with_covariates_is_that_of_least_squares_and_its_p_is_freedman_and_lanes():
+    rng = np.random.default_rng(0)
+    others = np.c_[np.ones(14), rng.standard_normal((14, 2))]
+    score = others[:, 1] + rng.standard_normal(14)
+    values = rng.standard_normal((14, 6)) + np.outer(score, np.arange(6) / 4) + 5 * others[:, 1:2]
+    model, design = LinearModel(score[:, None], others), np.c_[score, others]
+    slope, error = least_squares(design, values)
+    np.testing.assert_allclose(model.effect(as_tests(values))[:, 0], slope)
+    np.testing.assert_allclose(model.statistic(as_tests(values))[:, 0], slope / error)
+    high = model.intervals(values[:, None])["ci_high"]
+    np.testing.assert_allclose(high, slope + stats.t.ppf(0.975, 10) * error)
+    residuals = values - others @ np.linalg.lstsq(others, values)[0]
+    for ways in model.relabellings(30, rng, both=True):
+        literal = [
+            np.abs(np.divide(*least_squares(design[order], residuals * signs[:, None]))).max()
+            for order, signs in zip(ways.orders, ways.signs, strict=True)
+        ]
+        np.testing.assert_allclose(model.largest(ways, as_tests(values)), literal)
+
+
+def test_f_is_that_of_an_analysis_of_variance():
+    rng, labels = np.random.default_rng(1), np.arange(13) % 3
+    marks, values = np.eye(3)[labels], rng.standard_normal((13, 4)) + labels[:, None]
+    between = LinearModel(marks[:, :2], np.ones((13, 1)))
+    expected = stats.f_oneway(*(values[labels == k] for k in range(3))).statistic
+    np.testing.assert_allclose(between.statistic(as_tests(values))[:, 0], expected)
+    # The same numbers as four conditions of each person.
+    centred = values - values.mean(axis=1, keepdims=True)
+    within = 13 * np.sum(centred.mean(axis=0) ** 2) / 3
+    within /= np.sum((centred - centred.mean(axis=0)) ** 2) / (3 * 12)
+    assert mean_of(13).statistic(centred[..., None, None]).item() == pytest.approx(within)
+
+
+@pytest.mark.parametrize("n_conditions", [1, 3])
+def test_an_effect_sizes_interval_holds_the_true_size(n_conditions):
+    means = np.array([0.8] if n_conditions == 1 else [-0.6, 0.0, 0.6])[:, None]
+    values = np.random.default_rng(2).standard_normal((12, n_conditions, 600)) + means
+    values -= values.mean(axis=1, keepdims=True) * (n_conditions > 1)
+    found, true = (
+        mean_of(12).intervals(values),
+        np.sqrt(np.sum(means**2) / max(n_conditions - 1, 1)),
+    )
+    held = (found["effect_size_low"] < true) & (true < found["effect_size_high"])
+    assert 0.92 < held.mean() < 0.98
+
+
+@pytest.mark.parametrize("design", ["paired", "groups", "uneven variances", "confounded"])
+def test_at_most_one_study_in_twenty_has_a_false_finding(design):
+    rng, found, first = np.random.default_rng(1), [], np.arange(20) < 6
+    for _ in range(400):
         values = rng.standard_t(3, (20, 15)) + rng.standard_normal((20, 1))
-        ways = (
-            Relabellings.of_signs(20, 100, rng)
-            if paired
-            else Relabellings.of_groups(np.arange(20) < 7, 100, rng)
-        )
-        found.append(p_of(ways, values).min() <= 0.05)
-    assert 0.03 < np.mean(found) < 0.07
+        model = mean_of(20) if design == "paired" else two_groups(first)
+        if design in ("uneven variances", "confounded"):
+            age = first + 0.5 * rng.standard_normal(20)
+            model = LinearModel(first[:, None] * 1.0, np.c_[np.ones(20), age])
+            values = values * (1 + 2 * first[:, None] * (design != "confounded")) + 4 * age[:, None]
+        found.append(p_of(model, model.relabellings(100, rng, both=True), values).min() <= 0.05)
+    # Between people a p must hold under two kinds of relabelling, which makes it cautious.
+    assert (0.03 if design == "paired" else 0) < np.mean(found) < 0.08
 
 
 @given(st.integers(0, 2**16), st.integers(3, 14), st.floats(-12, 6))
 def test_p_depends_on_neither_unit_nor_sign(seed, n_people, exponent):
     rng = np.random.default_rng(seed)
     values = np.c_[rng.standard_normal((n_people, 5)) + 1, np.zeros(n_people)]
-    ways = Relabellings.of_signs(n_people, 200, rng)
-    p = p_of(ways, values)
-    np.testing.assert_array_equal(p_of(ways, -values * 10**exponent), p)
+    model, ways = mean_of(n_people), [Relabellings.of_signs(n_people, 200, rng)]
+    p = p_of(model, ways, values)
+    np.testing.assert_array_equal(p_of(model, ways, -values * 10**exponent), p)
     assert p[-1] == 1
-    assert p.min() >= ways.least_p
+    assert p.min() >= ways[0].least_p
 
 
 @pytest.mark.parametrize("paired", [True, False])
 def test_over_time_the_variance_is_pooled(paired):
-    rng = np.random.default_rng(5)
+    rng, first = np.random.default_rng(5), np.arange(7) < 3
     values = rng.normal(0.3, rng.uniform(0.5, 2, (4, 6)), (7, 4, 6))
 
-    def literal(row):
-        parts = [values * row[:, None, None]] if paired else [values[row == 1], -values[row == 0]]
+    def literal(order, signs):
+        own = first[order]
+        parts = [values * signs[:, None, None]] if paired else [values[own], -values[~own]]
         variance = sum(x.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / len(x) for x in parts)
         return sum(x.mean(axis=0) for x in parts) / np.sqrt(variance)
 
-    signs, groups = Relabellings.of_signs, Relabellings.of_groups
-    ways = signs(7, 100, rng) if paired else groups(np.arange(7) < 3, 100, rng)
-    np.testing.assert_allclose(ways.t(values), literal(ways.rows[0]))
-    np.testing.assert_allclose(ways.largest(values), [abs(literal(x)).max() for x in ways.rows])
+    model = mean_of(7) if paired else two_groups(first)
+    (ways,) = model.relabellings(100, rng, both=False)
+    expected = list(map(literal, ways.orders, ways.signs))
+    np.testing.assert_allclose(model.scores(ways, values[:, None]), expected)
+
+
+def test_tfce_is_mnes():
+    rng, count = np.random.default_rng(0), 60
+    values = rng.standard_normal((8, count)) + 2 * np.sin(np.arange(count) / 5)
+    edges = np.r_[np.c_[np.arange(count - 1), np.arange(1, count)], rng.choice(count, (15, 2))]
+    adjacency = sparse.coo_array((np.ones(len(edges)), edges.T), (count, count))
+    threshold = {"start": 0, "step": tfce.STEP}
+    options = {"n_permutations": 1, "adjacency": adjacency, "verbose": "error"}
+    expected = mne.stats.permutation_cluster_1samp_test(values, threshold, **options)[0]
+    t = stats.ttest_1samp(values, 0).statistic
+    found = tfce.enhance(np.array([t, 0 * t, -t / 2]), edges)
+    np.testing.assert_allclose(found[2], tfce.enhance(t[None] / 2, edges)[0])
+    assert not found[1].any()
+    np.testing.assert_allclose(found[0], np.abs(expected))

@@ -75,8 +75,8 @@ def group():
 
 
 @cache
-def result():
-    return group().compare(epochs(), "left", "right", **BAND)
+def result(signal="cleaned"):
+    return group().compare(epochs(), "left", "right", signal=signal, **BAND)
 
 
 def cluster_at(name):

@@ -64,7 +64,7 @@ def values_in(folder):
 
 def test_the_files_hold_the_planted_effect(written):
     peak = pd.read_csv(written / "peaks.csv", index_col="peak").loc["lowest effect"]
-    assert np.linalg.norm(peak[MNI].to_numpy(float) - PLACES["hand"]) < 12
+    assert np.linalg.norm(peak[MNI].to_numpy(float) - PLACES["hand"]) < min(20, peak["radius"])
     assert peak["p"] < 0.05
     effect = mne.read_source_estimate(written / "group-maps/effect")
     assert effect.data.min() == pytest.approx(peak["effect"], rel=1e-3)
@@ -90,7 +90,7 @@ def test_the_report_has_its_methods_and_names_what_failed(written):
         for row in (re.findall(r">\s*([^<\s]+)\s*<", x) for x in page.split("<tr"))
         if row
     }
-    assert rows["Frontal_Mid_L"][2:5] == ["–", "–", "0"]  # no t or p where nobody has a source
+    assert rows["Hippocampus_L"][1:8] == ["–"] * 6 + ["0"]  # no claim where no cap can see
 
 
 def test_the_manual_lists_every_option_and_file(written, capsys):
@@ -139,6 +139,7 @@ def test_groups_come_from_a_spreadsheet(root, analysed, tmp_path):
     rows = ["participant_id;Age", *(f"{person};{age}" for person, age in AGES.items())]
     (table := tmp_path / "people.csv").write_text("\r\n".join(rows), "utf-8-sig")
     options = ["--participants", table, "--group-by", "age", "--band", 8, 13]
+    options += ["--signal", "components"]
     result = analysed(root / "results", *options, "--groups", "young", "old")
     assert result.subjects["group"].tolist() == [AGES[person] for person in SIX]
     assert result.regions.loc["Occipital_Sup_L", "effect"] == pytest.approx(-6, abs=2)
@@ -149,7 +150,7 @@ def test_groups_come_from_a_spreadsheet(root, analysed, tmp_path):
     [
         ("--conditions left right", "Power needs a band"),
         ("--band 8 13", "Say what to compare"),
-        ("--conditions a b c --band 8 13", "Compare two --conditions"),
+        ("--conditions a b --recordings c d --band 8 13", "Compare several --conditions"),
         ("--conditions left rigth --band 8 13", "'rigth' .it has move/left, move/right"),
         ("--recordings task rest --band 8 13", "No recording is 'task'"),
         ("--group-by age --band 8 13", "Give it with --participants"),

@@ -30,7 +30,7 @@ def shuffled(epochs, rng):
 
 
 def test_a_planted_fall_is_found_in_its_place_with_its_size():
-    result = study.result()
+    result = study.result("components")
     peak = result.get_peaks().loc["lowest effect"]
     assert np.linalg.norm(peak[MNI].to_numpy(float) - PLACES["hand"]) < 12
     assert peak["p"] < 0.05
@@ -42,7 +42,7 @@ def test_a_planted_fall_is_found_in_its_place_with_its_size():
 
 
 def test_nothing_is_claimed_where_nobody_has_a_source():
-    result = study.result()
+    result = study.result("components")
     empty = result.n_subjects.data[:, 0] < 2
     assert empty.mean() > 0.5
     assert (result.p.data[empty] == 1).all()
@@ -118,14 +118,15 @@ def test_a_second_copy_of_each_recording_adds_no_certainty():
 
 
 def test_groups_differ_where_their_rhythm_does():
-    result = compare("old", "young", groups=AGES, fmin=8, fmax=13)
+    result = compare("old", "young", groups=AGES, fmin=8, fmax=13, signal="components")
     old = result.subjects["group"] == "old"
     visual = result.values[VISUAL]
     t = stats.ttest_ind(visual[old], visual[~old], equal_var=False).statistic
     assert result.regions.loc[VISUAL, "t"] == pytest.approx(t)
     assert result.regions.loc[VISUAL, "effect"] == pytest.approx(-HALVED, abs=2)
     # Against its own variance, a source that is larger throughout is no different.
-    relative = compare("old", "young", groups=AGES, fmin=8, fmax=13, relative=True)
+    options = {"groups": AGES, "fmin": 8, "fmax": 13, "signal": "components"}
+    relative = compare("old", "young", relative=True, **options)
     assert abs(relative.regions.loc[VISUAL, "effect"]) < 1
 
 
@@ -155,6 +156,7 @@ def test_the_sign_of_a_component_does_not_matter():
         for table in model._peaks.values():
             table[["ori_x", "ori_y", "ori_z"]] *= -1
     options = {"measure": "evoked", "tmin": 0.55, "tmax": 0.65, "average": True}
+    options["signal"] = "components"
     flipped = GroupSources(n_splits=0).fit(models).compare(study.epochs(), "left", **options)
     assert_close(flipped.effect.data, compare("left", **options).effect.data, 1e-5)
 
@@ -169,7 +171,8 @@ def test_time_frequency_finds_the_rhythm():
 
 
 def test_a_baseline_is_subtracted():
-    result = compare("left", fmin=4, fmax=10, tmin=0.3, tmax=0.9, baseline=(1.2, 1.8))
+    options = {"fmin": 4, "fmax": 10, "tmin": 0.3, "tmax": 0.9, "baseline": (1.2, 1.8)}
+    result = compare("left", signal="components", **options)
     assert result.regions["effect"].idxmax() in ("Temporal_Sup_L", "Heschl_L", "Rolandic_Oper_L")
     assert result.regions["effect"].max() > 2
     assert abs(result.regions.loc[HAND, "effect"]) < 1
@@ -180,12 +183,12 @@ def test_labels_serve_as_an_atlas():
     right = cortex.positions[2562:]
     vertices = np.flatnonzero(np.linalg.norm(right - PLACES["hand"], axis=1) < 15)
     label = mne.Label(vertices, hemi="rh", name="hand", subject="fsaverage")
-    result = compare("left", "right", atlas=[label], **BAND)
+    result = compare("left", "right", atlas=[label], signal="components", **BAND)
     assert result.regions["effect"].item() == pytest.approx(HALVED, abs=1)
 
 
 def test_maps_are_mnes(tmp_path):
-    study.result().save_maps(tmp_path)
+    study.result("components").save_maps(tmp_path)
     stc = mne.read_source_estimate(tmp_path / "effect", "fsaverage")
     vertex = stc.get_peak("rh", mode="neg")[0]
     mni = mne.vertex_to_mni(vertex, 1, "fsaverage", get_template_subjects_dir())

@@ -43,7 +43,7 @@ def test_a_sheet_has_each_members_spectrum_and_map():
 def test_a_fall_is_blue_on_the_right_and_is_outlined_if_significant():
     _, axes = plt.subplots(2)
     for ax, alpha in zip(axes, (0.05, 1e-4), strict=True):
-        study.result().plot(alpha=alpha, axes=ax, show=False)
+        study.result("components").plot(alpha=alpha, axes=ax, show=False)
     assert "Black line" in texts(axes[0])
     assert "No place has" in texts(axes[1])
     marked, plain = ([np.asarray(x.get_array(), float) for x in ax.images] for ax in axes)
