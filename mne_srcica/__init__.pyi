@@ -7,6 +7,9 @@ from . import io as io
 from . import report as report
 from . import simulation
 from ._version import __version__
+from .activity.connectivity import clear_ghosts, rank_connections
+from .activity.link_figures import plot_connectivity, plot_links
+from .activity.responses import Responses
 from .anatomy.mri.building import make_mri_head
 from .anatomy.mri.forward import make_mri_forward
 from .anatomy.mri.person import MriHead
@@ -47,12 +50,14 @@ __all__ = [
     "GroupSources",
     "ICACorticalMapper",
     "MriHead",
+    "Responses",
     "SourceSpaceICA",
     "Sources",
     "SparseLocalizer",
     "VoxelICA",
     "__version__",
     "annotate_bad_spans",
+    "clear_ghosts",
     "get_template_subjects_dir",
     "magnitude_series",
     "make_epochs",
@@ -63,9 +68,12 @@ __all__ = [
     "make_template_forward",
     "max_contrast_map",
     "neural_activity_index",
+    "plot_connectivity",
+    "plot_links",
     "plot_mri_head",
     "power_map",
     "prepare_recording",
+    "rank_connections",
     "read_estimator",
     "read_events",
     "run_batch",

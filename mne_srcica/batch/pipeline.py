@@ -25,6 +25,7 @@ from ..inputs.files.records import MODEL
 from ..inputs.files.runs import join_runs
 from ..inputs.signal.bad_spans import mark_bad_spans
 from ..report.recording import make_report
+from .questions import Answers, Questions
 from .scans import forward_for
 from .settings import Settings
 from .sources import Source
@@ -122,7 +123,7 @@ def _prepare_file(
 
 
 def analyse(
-    source: Source | Path, settings: Settings
+    source: Source | Path, settings: Settings, questions: Questions | None = None
 ) -> tuple[SourceSpaceICA, Instance, list[str], list[str]]:
     """Read, prepare and fit a file. Returns the model, the data, the steps and the warnings."""
     model = make_model(settings)
@@ -131,6 +132,7 @@ def analyse(
         # The report needs the warnings even when the user asks to see none.
         with log_level(min(logger.getEffectiveLevel(), 30)):
             inst, steps = prepare(source, settings, model)
+            (questions or Questions()).check(inst)
             forward, made = forward_for(inst.info, Source.of(source), settings)
             steps += made
             for step in steps:
@@ -152,13 +154,17 @@ def write_results(
     name: str,
     report: bool,
     warned: Sequence[str] = (),
+    answers: Answers | None = None,
 ) -> None:
     """Write the model, the tables, the maps, their figure and, if asked, the report."""
     import matplotlib.pyplot as plt
 
     model.save(folder / f"{name}{MODEL}")
-    for ending, table in ((SOURCES, model.get_brain_sources()), (PEAKS, model.get_peaks())):
-        (folder / f"{name}{ending}").write_bytes(to_csv(table.reset_index()))
+    answers = answers or Answers()
+    listed = {SOURCES: model.get_brain_sources(), PEAKS: model.get_peaks()}
+    tables = {ending: table.reset_index() for ending, table in listed.items()} | answers.tables()
+    for ending, table in tables.items():
+        (folder / f"{name}{ending}").write_bytes(to_csv(table))
     nib.save(model.to_nifti(), folder / f"{name}{MAPS}")
     with plt.ioff():
         figure = model.plot_sources(show=False)
@@ -166,7 +172,16 @@ def write_results(
     plt.close(figure)
     if report and inst is not None:
         title = f"Independent sources in {name}"
-        page = make_report(model, inst, steps=steps, warnings=warned, title=title, name=name)
+        page = make_report(
+            model,
+            inst,
+            responses=answers.responses,
+            links=answers.links,
+            steps=steps,
+            warnings=warned,
+            title=title,
+            name=name,
+        )
         page.save(folder / f"{name}{REPORT}", open_browser=False, verbose="error")
 
 

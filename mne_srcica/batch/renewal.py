@@ -1,6 +1,6 @@
 """Writing a recording's results with the user's labels, after a fit or in place of one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from glob import escape
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ..inputs.files.records import MODEL, read_record
 from ..sources.review import REVIEW, Review, fit_mark, pending_labels, read_review
 from ..sources.sources import Sources
 from .pipeline import REPORT, write_cleaned, write_results
+from .questions import Questions
 from .result import Result
 from .results_folder import ResultsFolder
 
@@ -29,6 +30,7 @@ class Outputs:
     report: bool
     cleaned: bool
     overwrite: bool = False
+    questions: Questions = field(default_factory=Questions)
 
     def reviewed(self, model: Any) -> Any:
         """Return ``model`` after giving it the labels of the review file."""
@@ -48,9 +50,10 @@ class Outputs:
         return self.reviewed(model).describe_sources()
 
     def follow(self, sources: Sources) -> bool:
-        """Tell whether the files were written with the labels that ``sources`` has."""
-        written = read_record(self.folder.path, self.name).get("labels", _labels(None))
-        return written == _labels(sources)
+        """Tell whether the files answer the questions, with the labels that ``sources`` has."""
+        record = read_record(self.folder.path, self.name)
+        is_answered = not self.questions or record.get("questions") == self.questions.as_record()
+        return is_answered and record.get("labels", _labels(None)) == _labels(sources)
 
     def write(
         self,
@@ -65,11 +68,15 @@ class Outputs:
         review = Review({**sources.origins.given}, fit_mark(sources)) if is_stale else review
         taken = {} if review is None else review.labels
         record = record | {"labels": _labels(sources), "review": taken}
+        record["questions"], answers = (
+            self.questions.as_record(),
+            self.questions.answer(model, inst),
+        )
         said = record.get("steps", [])
         steps = [text for text in said if not text.startswith(_WARNING)]
         warned = [text.removeprefix(_WARNING) for text in said if text.startswith(_WARNING)]
         with self.folder.replacing(self.name, record, self.overwrite) as draft:
-            write_results(model, inst, steps, draft, self.name, self.report, warned)
+            write_results(model, inst, steps, draft, self.name, self.report, warned, answers)
             if self.cleaned and inst is not None:
                 write_cleaned(model, inst, draft, self.name)
             if is_stale and review is not None:
@@ -83,16 +90,19 @@ class Outputs:
     def renew(self, result: Result, data: str | Path | None = None) -> None:
         """Write the results again from the saved model, with those that were there before."""
         model = self.reviewed(result.read_model())
-        report = self.report or (self.folder.path / f"{self.name}{REPORT}").exists()
         wanted = replace(
-            self, report=report, cleaned=self.cleaned or self.folder.has_cleaned(self.name)
+            self,
+            report=self.report or (self.folder.path / f"{self.name}{REPORT}").exists(),
+            cleaned=self.cleaned or self.folder.has_cleaned(self.name),
+            questions=self.questions or Questions(**result.record.get("questions", {})),
         )
         inst = None
         try:
-            with log_level("error"):
-                inst = result.read_data(data) if wanted.report or wanted.cleaned else None
+            if wanted.report or wanted.cleaned or wanted.questions:
+                with log_level("error"):
+                    inst = result.read_data(data)
         except FileNotFoundError as error:
-            warn(f"{error} Its report and cleaned recording are outdated, and move to previous/.")
+            warn(f"{error} The files that need it are outdated, and move to previous/.")
         wanted.write(model, inst, result.record, self.read_review(model.describe_sources()))
 
 

@@ -14,6 +14,7 @@ from ..inputs.files.records import read_record
 from ..sources.matching import carry_labels
 from .drafts import clear_drafts
 from .pipeline import analyse, check_settings, prepare
+from .questions import Questions
 from .renewal import Outputs, as_record
 from .result import Result
 from .results_folder import ResultsFolder, make_record
@@ -67,6 +68,10 @@ def run_batch(
     runs: Sequence[str] | None = None,
     name_pattern: str | None = None,
     join_runs: bool = False,
+    conditions: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    links: tuple[float, float] | None = None,
     n_jobs: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
@@ -94,6 +99,13 @@ def run_batch(
         BIDS names and the likes of ``S001R03`` or ``Subject00_1`` are understood.
     join_runs : bool
         Whether to fit the runs of each person, session and task together.
+    conditions : list | None
+        One or two conditions, each an event's name or code, a query, or a list of them. The report
+        then opens on the sources that respond; see :ref:`responses`.
+    tmin, tmax : float | None
+        Their trials' limits (s); by default -1 to 2 s, or the epochs' own.
+    links : tuple of float | None
+        The band (Hz) in which to report lagged links; with conditions, 8 to 30 Hz by default.
     n_jobs : int | None
         The number of processes, or -1 for one on each core. Each uses one thread.
     scheduler : str | None
@@ -126,6 +138,7 @@ def run_batch(
     options = _portable(Settings(**settings))
     check_settings(options)
     check_n_jobs(n_jobs)
+    asked = Questions.of(conditions, tmin, tmax, links)
     folder = ResultsFolder(Path(out).expanduser().resolve())
     limits = {"subject": subjects, "session": sessions, "task": tasks, "run": runs}
     sources = find_sources(files, folder.path, name_pattern, limits, join_runs)
@@ -134,7 +147,7 @@ def run_batch(
     clear_drafts(folder.path)
     names = folder.names_for(sources, overwrite)
     jobs = {
-        name: _Job(source, options, Outputs(folder, name, report, save_cleaned, overwrite))
+        name: _Job(source, options, Outputs(folder, name, report, save_cleaned, overwrite, asked))
         for source, name in zip(sources, names, strict=True)
     }
     with log_level(verbose):
@@ -252,7 +265,7 @@ def _run_one(job: _Job) -> list[str]:
     record = folder.describe(job.source, job.settings)
     with log_level("error"):
         earlier = outputs.earlier()
-    model, inst, steps, warnings = analyse(job.source, job.settings)
+    model, inst, steps, warnings = analyse(job.source, job.settings, outputs.questions)
     if earlier is None:
         review = outputs.read_review(model.describe_sources())
         model.set_origins({} if review is None else review.labels)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..batch.settings import METHODS, Settings
+from . import questions
 
 _LABELS = ("subjects", "sessions", "tasks", "runs")
 _OPTIONS = (
@@ -66,6 +67,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     _add_recordings(run.add_argument_group("recordings").add_argument)
     _add_preparation(run.add_argument_group("preparation").add_argument)
     _add_fit(run.add_argument_group("head and fit").add_argument)
+    questions.add_options(run)
     add = run.add_argument_group("results and workers").add_argument
     add("--no-report", dest="report", action="store_false", help="skip the HTML reports")
     add("--save-cleaned", action="store_true", help="save each recording without its artefacts")
@@ -187,7 +189,8 @@ def execute(args: argparse.Namespace) -> int:
     keys = [*(field.name for field in fields(Settings)), *_LABELS, *_OPTIONS]
     logger.addFilter(_is_no_failure)
     try:
-        result = run_batch(args.files, args.out, **{key: getattr(args, key) for key in keys})
+        options = {key: getattr(args, key) for key in keys} | questions.read_options(args)
+        result = run_batch(args.files, args.out, **options)
     finally:
         logger.removeFilter(_is_no_failure)
     finished = result.recordings[result.recordings["status"] != "failed"]

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._logging import Verbose, log_level
+from ..activity.responses import Responses
 from ..core.checks import check_indices
 from ..estimators.component_selector import AALComponentSelector
 from ..estimators.shared.placed import PlacedComponents
@@ -15,6 +16,7 @@ from ..inputs.channels import Instance
 from ..inputs.signal.samples import loaded
 from ..sources.columns import BEST
 from . import page
+from .answers import add_links, add_responses, with_methods
 from .cards import first_screen
 from .findings import Findings
 from .history import gather_warnings, history
@@ -42,6 +44,8 @@ def make_report(
     *,
     selector: AALComponentSelector | None = None,
     picks: Any = None,
+    responses: Sequence[Responses] | Responses = (),
+    links: pd.DataFrame | None = None,
     steps: Sequence[str] = (),
     warnings: Sequence[str] = (),
     title: str = "Independent sources",
@@ -63,6 +67,10 @@ def make_report(
         the brain sources' dominant AAL regions are listed, if the MNI coordinates are known.
     picks : list of int | None
         The components whose spectrum and time course are shown; all by default.
+    responses : Responses | list of Responses
+        Results of ``get_responses``. The report then opens on the sources that respond.
+    links : pandas.DataFrame | None
+        The result of ``get_links``.
     steps : list of str
         What was done to the recording before the fit, a sentence each.
     warnings : list of str
@@ -91,12 +99,15 @@ def make_report(
     inst, count = loaded(inst), model.n_components_
     indices = check_indices("picks", range(count) if picks is None else picks, count).tolist()
     steps, warnings = ([x] if isinstance(x, str) else list(x) for x in (steps, warnings))
+    responses = list(responses) if isinstance(responses, Sequence) else [responses]
     with log_level(verbose):
         findings, report = Findings(model.describe_sources()), page.new_report(title)
         sensors = Sensors.of(findings.known)
         warnings = gather_warnings(model, inst, findings, warnings)
         screen = first_screen(model, inst, findings, sensors, indices, warnings, name)
+        add_responses(report, responses, warnings)
         page.add_section(report, "Brain sources", screen)
+        add_links(report, links, findings.known)
         page.add_section(report, "Sensors", *sensors_section(model, findings.known, inst, sensors))
         if selector is None:
             add_default_selection(report, model, findings)
@@ -104,7 +115,7 @@ def make_report(
             add_selection(report, selector, model)
         done = page.items([*steps, *history(model, inst)])
         page.add_section(report, "Preprocessing", done, *bad_spans(inst))
-        add_methods(report, *methods_text(model, selector))
+        add_methods(report, *with_methods(*methods_text(model, selector), responses, links))
         add_settings(report, model.get_params(False))
     return report
 

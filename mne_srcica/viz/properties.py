@@ -70,7 +70,7 @@ def plot_properties(
         ha="center",
         fontsize=9,
     )
-    _draw_scalp(scalp, view.sources.info, view.sources.patterns[index])
+    draw_scalp(scalp, view.sources.info, view.sources.patterns[index])
     trials = np.atleast_2d(activity.data)
     _draw_spectrum(spectrum, [trials[trial, span] for trial, span in activity.good], activity.info)
     if activity.data.ndim == 2:
@@ -83,7 +83,7 @@ def plot_properties(
     return finish(brain, show)
 
 
-def _draw_scalp(ax: Axes, info: mne.Info, pattern: np.ndarray) -> None:
+def draw_scalp(ax: Axes, info: mne.Info, pattern: np.ndarray, labelled: bool = True) -> None:
     """Draw the pattern on the first sensor type that gives a signed map."""
     types = np.array(info.get_channel_types())
     kind = next(kind for kind in _SENSOR_UNITS if kind in types)
@@ -98,10 +98,11 @@ def _draw_scalp(ax: Axes, info: mne.Info, pattern: np.ndarray) -> None:
         image, _ = mne.viz.plot_topomap(
             values, mne.pick_info(info, picks), axes=ax, contours=4, show=False
         )
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.06, 0.15, 0.05, 0.7)))
-    bar.ax.set_title(unit, fontsize=8)
-    bar.ax.tick_params(labelsize=7)
-    ax.set_title(f"Pattern ({kind.upper()})", fontsize=9)
+    if labelled:
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.06, 0.15, 0.05, 0.7)))
+        bar.ax.set_title(unit, fontsize=8)
+        bar.ax.tick_params(labelsize=7)
+        ax.set_title(f"Pattern ({kind.upper()})", fontsize=9)
     for mark, left in (("L", 0.03), ("R", 0.97)):
         ax.text(left, 0.05, mark, transform=ax.transAxes, ha="center", fontsize=7, color="0.3")
 
@@ -160,3 +161,6 @@ def _draw_trials(ax: Axes, data: np.ndarray, times: np.ndarray) -> None:
 def _label(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(x, fontsize=8)
     ax.set_ylabel(y, fontsize=8)
+
+
+_draw_scalp = draw_scalp

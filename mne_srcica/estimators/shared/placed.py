@@ -27,7 +27,7 @@ from ...origins.labels import Origins, check_labels
 from ...origins.weighing import ARTEFACTS
 from ...sources.matching import carry_labels
 from ...sources.sources import NO_POSTERIOR, Sources
-from . import figures, tables
+from . import activity, connections, figures, tables
 from .components import Components
 from .placing import place
 
@@ -74,6 +74,14 @@ class PlacedComponents(Components):
     get_origin_probabilities = tables.get_origin_probabilities
     get_spectra = tables.get_spectra
     find_artifacts = tables.find_artifacts
+
+    get_evoked_shares = activity.get_evoked_shares
+    get_responses = activity.get_responses
+    plot_evoked_envelope = activity.plot_evoked_envelope
+    plot_trials = activity.plot_trials
+    get_region_courses = connections.get_region_courses
+    get_connectivity = connections.get_connectivity
+    get_links = connections.get_links
 
     plot_sources = figures.plot_sources
     plot_sensors = figures.plot_sensors
