@@ -1,6 +1,10 @@
 """What the steps say was done to a file is checked against the data that are fitted."""
 
+import re
+import tomllib
+from contextlib import nullcontext
 from functools import cache, partial
+from pathlib import Path
 
 import edfio
 import mne
@@ -47,6 +51,7 @@ KINDS = {
     "Neuroscan": ("a.cnt", writers.neuroscan, 1, False),
     "ANT": ("a.cnt", writers.ant, 1, False),
     "ANT without a session": ("a.cnt", partial(writers.ant, described=False), 1, False),
+    "Curry": ("a.cdt", writers.curry, 1, True),
     "XDF": ("a.xdf", writers.xdf, 2, True),
     "FIF": ("A_RAW.FIF", writers.fif, 2, True),
     "FIF with a wrong header": ("a_raw.fif.gz", partial(writers.fif, **WRONG), 2, True),
@@ -200,7 +205,8 @@ def test_neuroscan_without_a_count_of_samples(kind, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "package"), [("XDF", "pyxdf"), ("ANT", "antio"), ("MFF", "mffpy")]
+    ("kind", "package"),
+    [("XDF", "pyxdf"), ("ANT", "antio"), ("MFF", "mffpy"), ("Curry", "curryreader")],
 )
 def test_a_missing_reader_is_named(kind, package, tmp_path, monkeypatch):
     name, write, *_ = KINDS[kind]
@@ -225,3 +231,47 @@ def test_cleaned_data_keep_their_rank_in_16_bits(rank, way, tmp_path):
         raw = mne.io.read_raw(path, preload=True).set_montage("fsaverage_1005")
         raw = raw.filter(1, 45) if way == "filtered by the user" else raw
     assert SourceSpaceICA(cap_forward(), 3, random_state=0).fit(raw).rank_ == rank
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"),
+    [
+        ("uv", 1),
+        ("UV", 1),
+        ("microV", 1),
+        ("nV", 1e-3),
+        ("mv", 1e3),
+        ("µV", 1),
+        ("uV\0", 1),
+        ("", 1),
+    ],
+)
+@pytest.mark.parametrize("count", [6, 32])
+def test_edf_units_in_any_spelling(unit, size, count, tmp_path):
+    data = NOISE * np.random.default_rng(0).standard_normal((32, 2 * SFREQ))
+    signals = [
+        edfio.EdfSignal(x / size, SFREQ, label=name, physical_dimension="XXXXXXXX")
+        if k < count
+        else edfio.EdfSignal(x, SFREQ, label=name, physical_dimension="uV")
+        for k, (name, x) in enumerate(zip(NAMES, data, strict=True))
+    ]
+    content = edfio.Edf(signals).to_bytes().replace(b"XXXXXXXX", unit.encode().ljust(8))
+    (path := tmp_path / "a.edf").write_bytes(content)
+    with nullcontext() if unit else pytest.warns(RuntimeWarning, match="no unit for Fp1.*for µV"):
+        np.testing.assert_allclose(1e6 * read_file(path).get_data(), data, atol=0.01)
+
+
+def test_curry_epochs_keep_their_time_and_type(tmp_path):
+    trials = [stretch(seed, seconds=2) for seed in range(4)]
+    writers.curry(path := tmp_path / "a.cdt", NAMES, trials, [1, 2, 2, 1], -0.5)
+    epochs = prepare(path, Settings())[0]
+    assert (epochs.tmin, epochs.events[:, 2].tolist()) == (-0.5, [1, 2, 2, 1])
+    assert SourceSpaceICA(cap_forward(), 3, random_state=0).fit(epochs).n_samples_ == 8 * SFREQ
+
+
+def test_the_extra_holds_every_reader_that_is_asked_for():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    extra = {re.match(r"\w+", x)[0] for x in project["project"]["optional-dependencies"]["formats"]}
+    asked = set(re.findall(r'_require\(".*", "(\w+)"\)', Path(readers.__file__).read_text("utf-8")))
+    assert "curryreader" in asked
+    assert asked <= extra

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from mne_srcica import standardize_channels
 from mne_srcica.inputs.electrodes.montages import read_montage
+from mne_srcica.inputs.electrodes.names import match_names
 from mne_srcica.inputs.files.preparing import read_file
 from tests.inputs import writers
 from tests.support import cap_info, data_file, mm_apart
@@ -382,3 +383,56 @@ def test_eeg_leads_do_not_cost_meg_its_digitised_head(leads):
     standardize_channels(raw)
     assert raw.info["dig"] == before
     assert raw.info["bads"] == leads
+
+
+@pytest.mark.parametrize("theirs", ["{}{}", "Amp {}{:03}"])
+@pytest.mark.parametrize("ours", ["{}{:02}", "BrainVision RDA_{}{:02}", "{}{} (uV)"])
+def test_numbers_match_however_they_are_padded(ours, theirs):
+    cells = [(letter, k) for letter in "gy" for k in range(1, 17)]
+    names = [ours.format(letter.upper(), k) for letter, k in cells]
+    known = [theirs.format(*cell) for cell in cells]
+    assert match_names(names, known[::-1]) == dict(zip(names, known, strict=True))
+
+
+def in_bids(root, cap, stated, where):
+    (folder := root / "sub-1/ses-a/eeg").mkdir(parents=True)
+    rows = ["\t".join([name, *map(str, point)]) for name, point in cap.items()]
+    (table := folder / "sub-1_ses-a_electrodes.tsv").write_text("\n".join(["name\tx\ty\tz", *rows]))
+    for place, fields in zip(where, stated, strict=True):
+        (root / place).write_text(json.dumps(fields))
+    montage = read_montage(table)
+    info = mne.create_info(list(cap), 100, "eeg").set_montage(montage, verbose="error")
+    return np.array([channel["loc"][:3] for channel in info["chs"]])
+
+
+def unnamed_cap():
+    """Return a cap whose names say nothing of its axes, and its true positions."""
+    true = np.array([channel["loc"][:3] for channel in cap_info()["chs"]])
+    return {f"n{k}": nose_along_x(point) for k, point in enumerate(true)}, true
+
+
+@pytest.mark.parametrize("where", ["coordsystem.json", "sub-1/sub-1_coordsystem.json"])
+def test_a_coordinate_system_is_inherited(where, tmp_path):
+    cap, true = unnamed_cap()
+    stated = [{"EEGCoordinateSystem": "CTF"}, {"EEGCoordinateUnits": "m"}]
+    found = in_bids(tmp_path, cap, stated, [where, "sub-1/ses-a/eeg/sub-1_coordsystem.json"])
+    assert mm_apart(found, true).max() < 0.01
+
+
+@pytest.mark.parametrize("system", ["CapTrak", "ScanRAS"])
+def test_landmarks_in_another_system_are_not_mixed_with_the_electrodes(system, tmp_path):
+    cap, true = unnamed_cap()
+    marks = np.array([[0, 0.11, 0], [-0.08, 0, 0], [0.08, 0, 0]])
+    marks = Rotation.from_euler("x", 0.3).apply(marks) + 0.01 if system == "ScanRAS" else marks
+    stated = {
+        "EEGCoordinateSystem": "CTF",
+        "AnatomicalLandmarkCoordinateSystem": system,
+        "AnatomicalLandmarkCoordinates": dict(
+            zip(["NAS", "LPA", "RPA"], marks.tolist(), strict=True)
+        ),
+    }
+    assert mm_apart(in_bids(tmp_path / "a", cap, [stated], ["coordsystem.json"]), true).max() < 0.01
+    with pytest.warns(RuntimeWarning, match=f"system {system}, and the electrodes in Other"):
+        in_bids(
+            tmp_path / "b", cap, [stated | {"EEGCoordinateSystem": "Other"}], ["coordsystem.json"]
+        )

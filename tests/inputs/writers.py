@@ -153,34 +153,74 @@ def ant(path, names, parts, described=True):
         path.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
 
 
-def xdf(path, names, parts):
+def xdf_streams(path, *streams):
+    """Write streams of (name, type, rate, channels' labels, time stamps, samples or texts)."""
+
     def chunk(tag, stream, content):
         content = content if stream is None else struct.pack("<I", stream) + content
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
-    def stream(number, kind, form, rate, labels, samples):
-        listed = "".join(f"<channel><label>{name}</label></channel>" for name in labels)
+    content = b"XDF:" + chunk(1, None, b"<info><version>1.0</version></info>")
+    for number, (name, kind, rate, labels, stamps, samples) in enumerate(streams, 1):
+        is_text = isinstance(samples[0], str)
+        listed = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
         header = (
-            f"<info><name>{kind}</name><type>{kind}</type><channel_format>{form}</channel_format>"
-            f"<channel_count>{len(labels)}</channel_count><nominal_srate>{rate}</nominal_srate>"
+            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
+            f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
+            f"<channel_count>{len(labels)}</channel_count>"
             f"<desc><channels>{listed}</channels></desc></info>"
         )
-        body = b"".join(struct.pack("<Bd", 8, 500 + time) + values for time, values in samples)
-        clock = chunk(4, number, struct.pack("<2d", 500, 0))
-        count = struct.pack("<BI", 4, len(samples))
-        return chunk(2, number, header.encode()) + chunk(3, number, count + body) + clock
+        rows = (
+            bytes([1, len(x)]) + x.encode() if is_text else np.array(x, "<f4").tobytes()
+            for x in samples
+        )
+        body = b"".join(
+            struct.pack("<Bd", 8, 500 + t) + x for t, x in zip(stamps, rows, strict=True)
+        )
+        content += chunk(2, number, header.encode())
+        content += chunk(3, number, struct.pack("<BI", 4, len(stamps)) + body)
+        content += chunk(4, number, struct.pack("<2d", 500, 0))
+    path.write_bytes(content)
 
-    data = np.hstack(parts).T.astype("<f4")
+
+def xdf(path, names, parts):
+    data = np.hstack(parts).T
     times = np.arange(len(data)) / SFREQ
     for start in _starts(parts)[1:]:
         times[start:] += PAUSE
-    samples = [(time, row.tobytes()) for time, row in zip(times, data, strict=True)]
-    path.write_bytes(
-        b"XDF:"
-        + chunk(1, None, b"<info><version>1.0</version></info>")
-        + stream(1, "Markers", "string", 0, ["mark"], [(times[_event(parts)], b"\1\2go")])
-        + stream(2, "EEG", "float32", SFREQ, names, samples)
-    )
+    markers = "Markers", "Markers", 0, ["mark"], [times[_event(parts)]], ["go"]
+    xdf_streams(path, markers, ("EEG", "EEG", SFREQ, names, times, data))
+
+
+def curry(path, names, parts, types=(), tmin=0.0):
+    """Write Curry 8's raw floats. With ``types``, each part is an epoch of that type."""
+
+    def listed(key, rows):
+        body = "".join(f"{row}\n" for row in rows)
+        return f"\n{key} START\n{key} END\n{key} START_LIST\n{body}{key} END_LIST\n"
+
+    data = np.hstack(parts)
+    data.T.astype("<f4").tofile(path)
+    count = len(types) or 1
+    fields = {"FileVersion": 804, "NumSamples": data.shape[1] // count, "NumChannels": len(names)}
+    fields |= {"NumTrials": count, "SampleFreqHz": SFREQ, "SampleTimeUsec": 1e6 / SFREQ}
+    fields |= {"TriggerOffsetUsec": 1e6 * tmin, "DataByteOrder": "INTEL", "AmplifierInfo": "x"}
+    fields |= {f"Start{x}": 1 for x in ("Month", "Day", "Hour", "Min", "Sec", "Millisec")}
+    sites = mne.channels.make_standard_montage("biosemi32").get_positions()["ch_pos"]
+    header = "".join(f"{key} = {value}\n" for key, value in fields.items())
+    header += "StartYear = 2020\nDEVICE_PARAMETERS START\n"
+    header += f"DataUnit = uV\nNumChanThisGroup = {len(names)}\n"
+    header += "DEVICE_PARAMETERS END\n" + listed("IMPEDANCE_VALUES", ["1 " * len(names)])
+    # Curry's x points to the left, and its y to the back.
+    points = (" ".join(map(str, sites[name] * [-1e3, -1e3, 1e3])) for name in names)
+    header += listed("LABELS", names) + listed("SENSORS", points)
+    if types:
+        header += listed("EPOCH_LABELS", types)
+        header += listed("EPOCH_INFORMATION", (f"1 1 {code} 1 1 0 0 " for code in types))
+    else:
+        rows = listed("NUMBER_LIST", ["{0} 0 7 0 {0} {0} 0 0 0 0 0 ".format(_event(parts))])
+        path.with_suffix(".cdt.ceo").write_text(rows + listed("REMARK_LIST", ["go"]))
+    path.with_suffix(".cdt.dpo").write_text(header)
 
 
 def as_raw(names, parts, **header):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.checks import list_names
-from ..channels import Instance, check_instance
+from ..channels import Instance
 from ..signal.samples import loaded
 from ..signal.segments import is_join
 from .table import ANNOTATIONS, AVERAGE, EPOCHS, TABLE, UNNAMED, Events, code_of
@@ -41,13 +41,13 @@ def read_events(inst: Instance, source: str | None = None) -> pd.DataFrame:
         metadata, and its ``event_source``. Those of a Raw begin with ``onset`` and ``duration``,
         in seconds from the first sample.
     """
-    sources = event_sources(inst := loaded(check_instance(inst)))
+    sources = event_sources(inst := loaded(inst))
     if source is not None:
         sources = [events for events in sources if _spelt(source) == _spelt(events.source)]
         if not sources and isinstance(inst, mne.io.BaseRaw):
             sources = read_triggers(inst, source)
         if not sources:
-            raise _no_source(inst, source)
+            raise _no_source(source, event_sources(inst))
     none = np.zeros(0)
     events = sources[0] if sources else Events("", none, none, none.astype(str), none)
     return events.to_frame(rate_of(inst)).assign(**{SOURCE: events.source})
@@ -142,8 +142,8 @@ def _spelt(source: str) -> str:
     return TABLE if text == "table" or text.endswith(TABLE) else text
 
 
-def _no_source(inst: Instance, source: str) -> ValueError:
-    known = list_names([events.source for events in event_sources(inst)])
+def _no_source(source: str, sources: list[Events]) -> ValueError:
+    known = list_names([events.source for events in sources])
     return ValueError(
         f"There are no events in {source!r}. "
         + (f"Give one of these as the source: {known}." if known else "The recording has none.")
@@ -174,7 +174,7 @@ def describe_source(events: Events) -> str:
 
 
 def _keep_only(raw: mne.io.BaseRaw, source: str) -> None:
-    refusal, wanted, notes = _no_source(raw, source), _spelt(source), raw.annotations
+    known, wanted, notes = event_sources(raw), _spelt(source), raw.annotations
     names = {part.strip() for part in wanted.split(" + ")}
     chosen = [name for name in raw.ch_names if name.casefold() in names]
     types = {raw.ch_names[k]: "misc" for k in mne.pick_types(raw.info, stim=True, exclude=())}
@@ -188,5 +188,5 @@ def _keep_only(raw: mne.io.BaseRaw, source: str) -> None:
             if wanted not in map(_spelt, (extra.get(SOURCE) or ANNOTATIONS, extra.get(STREAM, "")))
         ]
     )
-    if not event_sources(raw):
-        raise refusal
+    if known and not event_sources(raw):  # a study's resting recordings have none to choose from
+        raise _no_source(source, known)

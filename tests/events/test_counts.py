@@ -1,0 +1,98 @@
+"""What a comparison takes from a recording, what it refuses, and its account of the trials."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pytest
+
+from mne_srcica.group.measure import Measure
+from mne_srcica.group.trial_counts import count_trials, trial_warnings
+from mne_srcica.group.trials import Ledger, select
+from mne_srcica.inputs.signal.filters import set_band
+from mne_srcica.report import page
+from mne_srcica.report.trials import add_trials
+from tests.events import forms
+
+CONDITIONS = (("target",), ("standard",))
+POWER = Measure("power", 8, 13, 0, 1)
+
+
+@dataclass
+class Counted:
+    parts: dict
+    ledger: Ledger
+
+    def count(self, condition):
+        return sum(part.size for part in self.parts.get(condition, ()))
+
+
+def test_each_persons_trials_are_accounted_for_and_the_odd_one_is_named():
+    raws = {name: forms.small(30) for name in ("anna", "ben", "cleo", "dan", "<eve>")}
+    raws["ben"].annotations.append([1.5, 7.5], [0.1, 0], ["BAD_blink", "EDGE boundary"])
+    raws["<eve>"].annotations.rename({"target": "standard", "standard": "target"})
+    measured = {k: {k: Counted(*select(raw, CONDITIONS, (), POWER))} for k, raw in raws.items()}
+    table = count_trials(measured, CONDITIONS)
+    ben = table.set_index(["subject", "condition"]).loc["ben", "target"]
+    assert ben.tolist() == [10, 8, 2, "1 bad span, 1 join", "annotations", ""]
+    assert set(table.loc[table["unusual"] != "", "subject"]) == {"<eve>"}
+    (warning,) = trial_warnings(measured, table)
+    assert "<eve> (target: 20 found, against a median of 10)" in warning
+
+    add_trials(report := page.new_report("Study"), table)
+    (html,) = report.html
+    assert "148 of 150 trials kept" in html
+    assert "The counts of &lt;eve&gt; are unlike" in html
+
+
+def test_a_code_that_means_another_event_in_somebodys_file_is_named():
+    raw, measured, codes = forms.small(), {}, (("1",), ("2",))
+    for name, order in {"anna": forms.NAMED, "ben": forms.NAMED[::-1]}.items():
+        event_id = dict(zip(order, (1, 2), strict=True))
+        epochs = mne.Epochs(raw, mne.events_from_annotations(raw, event_id)[0], event_id)
+        measured[name] = {name: Counted(*select(epochs, codes, (), POWER))}
+    warnings = trial_warnings(measured, count_trials(measured, codes))
+    assert (
+        "The code 1 does not mean the same everywhere: it is target in anna, standard in ben"
+        in warnings[0]
+    )
+
+
+def test_a_condition_whose_trials_were_all_dropped_says_so():
+    (raw := forms.small()).annotations.append([1.2, 7.2, 13.2], 0.1, "BAD_blink")
+    parts, ledger = select(raw, CONDITIONS, (), POWER)
+    assert list(parts) == [("standard",)]
+    assert "All 3 trials of target were dropped (bad span)" in ledger.advice
+
+
+def test_averages_have_an_evoked_response_but_no_power(tmp_path):
+    epochs = mne.Epochs(forms.small(), preload=True)
+    mne.write_evokeds(path := tmp_path / "a-ave.fif", epochs.average(by_event_type=True))
+    averages = forms.opened(path)
+    with pytest.raises(ValueError, match="an average has lost"):
+        select(averages, CONDITIONS, (), Measure("power", 8, 13))
+    assert len(select(averages, CONDITIONS, (), Measure("evoked"))[0]) == 2
+
+
+@pytest.mark.parametrize("kind", [("evoked", None, None), ("tfr", 10, 20)])
+@pytest.mark.parametrize("baseline", [(None, 0), (None, -0.1), (0.5, None)])
+def test_an_open_baseline_with_nothing_to_reach_to_is_refused(baseline, kind):
+    with pytest.raises(ValueError, match=r"baseline .* has an open end"):
+        select(forms.small(), CONDITIONS, (), Measure(*kind, 0, 0.5, baseline))
+
+
+def test_an_open_baseline_begins_with_the_window_as_in_mne():
+    raw, measure = forms.small(), Measure("evoked", None, None, -0.2, 0.5, (None, 0))
+    (part,) = select(raw, CONDITIONS, (), measure)[0]["target",]
+    ours = measure.of_trials(*part.cut(raw.get_data(), measure), 100).values[:, 0]
+    np.testing.assert_allclose(ours, mne.Epochs(raw)["target"].average().data, atol=1e-15)
+
+
+def test_a_band_that_the_filter_has_removed_is_named():
+    set_band(raw := forms.small(sfreq=200), 1, 45)
+    with pytest.raises(ValueError, match=r"40 to 70 Hz .* 1 to 45 Hz.*--h-freq"):
+        select(raw, CONDITIONS, (), Measure("power", 40, 70, 0, 1))
+    for band, told in (((30, 50), "that of 30 to 45 Hz"), ((0.5, 4), "--l-freq")):
+        (warning,) = select(raw, CONDITIONS, (), Measure("power", *band, 0, 1))[1].warnings
+        assert told in warning
+    assert not select(raw, CONDITIONS, (), Measure("power", 1, 45, 0, 1))[1].warnings
