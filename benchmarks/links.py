@@ -15,10 +15,11 @@ from mne_srcica.anatomy.head import Head
 from mne_srcica.anatomy.lobes import OFF_CORTEX, lobe_of
 
 from .common import Plan
+from .other_heads import HEADS
 from .planted_links import BETA, Linked, plant_links
 
 NEAR = 25.0  # mm
-SCENARIOS = {"One link, SNR 0.15": (1, 0.15, 48), "Three links, SNR 0.3": (3, 0.3, 24)}
+SCENARIOS = {"One link, SNR 0.15": (1, 0.15, 36), "Three links, SNR 0.3": (3, 0.3, 18)}
 _ENDS = [f"{end}_mni_{axis}" for end in ("from", "to") for axis in "xyz"]
 
 
@@ -112,9 +113,9 @@ def score(case: Linked, found: pd.DataFrame) -> Iterator[dict[str, float]]:
         }
 
 
-def summarise(scores: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each scenario and route."""
-    groups = scores.astype({"found": float, "named": float}).groupby(["Case", "Route"], sort=False)
+def summarise(scores: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Return a row for each scenario, and each route or head."""
+    groups = scores.astype({"found": float, "named": float}).groupby(["Case", by], sort=False)
     columns = {
         "Links": groups.size(),
         "Found (%)": (100 * groups["found"].mean()).round(),
@@ -127,17 +128,29 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).convert_dtypes().reset_index()
 
 
+def measure(plan: Plan, name: str, number: int, case: Linked) -> Iterator[dict]:
+    """Yield the scores of one case. The peers are slow, so take the first third of the cases."""
+    count, _, n_cases = SCENARIOS[name]
+    routes = {"get_links": by_planes(case)}
+    if number < n_cases / 3:
+        routes["get_links, in the peers' cases"] = routes["get_links"]
+        for method in ("eLORETA", "LCMV"):
+            routes[f"{method}, mne-connectivity"] = by_regions(case, method, count, plan.quick)
+    head = list(HEADS.values())[number % len(HEADS)]
+    for route, found in routes.items():
+        yield from ({"Case": name, "Route": route, "Head": head} | x for x in score(case, found))
+
+
+def tables(scores: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the routes side by side, and our own in each head."""
+    yield "links_found", summarise(scores, "Route")
+    yield "links_heads", summarise(scores[scores["Route"] == "get_links"], "Head").iloc[:, :5]
+
+
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield the table."""
-    scores = []
+    """Yield the tables."""
+    scores: list[dict] = []
     for name, (n_links, snr, n_cases) in list(SCENARIOS.items())[: 1 if plan.quick else None]:
         for number in plan.trials(n_cases):
-            case = plant_links(plan, number, n_links, snr)
-            routes = {"get_links": by_planes(case)}
-            for method in ("eLORETA", "LCMV") if number < n_cases / 2 else ():
-                routes[f"{method}, mne-connectivity"] = by_regions(
-                    case, method, n_links, plan.quick
-                )
-            for route, found in routes.items():
-                scores += [{"Case": name, "Route": route} | row for row in score(case, found)]
-    yield "links_found", summarise(pd.DataFrame(scores))
+            scores += measure(plan, name, number, plant_links(plan, number, n_links, snr))
+    yield from tables(pd.DataFrame(scores))

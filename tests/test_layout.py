@@ -99,9 +99,9 @@ def test_a_cycle_would_be_found(tmp_path, monkeypatch):
 
 def private_attributes(path, of_self):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Attribute) and re.fullmatch("_[a-z].*", node.attr):
-            if (ast.unparse(node.value) in ("self", "cls", "super()")) == of_self:
-                yield node.attr
+        is_private = isinstance(node, ast.Attribute) and re.fullmatch("_[a-z].*", node.attr)
+        if is_private and (ast.unparse(node.value) in ("self", "cls", "super()")) == of_self:
+            yield node.attr
 
 
 def test_only_estimators_read_their_private_attributes():

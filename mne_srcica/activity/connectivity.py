@@ -14,6 +14,7 @@ from ..core.envelopes import envelope_links
 from ..core.granger import reversed_granger
 from ..core.interaction import Pairwise, interaction
 from ..inputs.channels import Instance
+from ..sources.columns import MNI
 from ..sources.inverse import Inverse
 from ..sources.sources import Sources
 from .regions import Parcels
@@ -41,21 +42,6 @@ class RegionSignals:
     filters: np.ndarray  # (regions, courses, dimensions)
     unmixing: np.ndarray  # (components, channels)
     patterns: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        parcels: Parcels,
-        inverse: Inverse,
-        unmixing: np.ndarray,
-        patterns: np.ndarray,
-        n_courses: int,
-    ) -> "RegionSignals":
-        """Build the filters of the regions."""
-        if len(parcels.names) < 2:
-            raise ValueError("The atlas has one region on the cortex, and a link needs two.")
-        filters = parcels.filters(inverse, patterns, n_courses)
-        return cls(inverse.reducer, filters, unmixing, patterns)
 
 
 def count_courses(method: str, n_courses: int | None) -> int:
@@ -131,12 +117,13 @@ def as_connectivity(
     parcels: Parcels,
     found: Pairwise,
     has_source: np.ndarray,
+    signed: bool = True,
     n_epochs: int | None = None,
 ) -> "SpectralConnectivity":
-    """Wrap the pairs' values as one band of mne-connectivity's."""
+    """Wrap the pairs' values as one band of mne-connectivity's; an SD is not ``signed``."""
     from mne_connectivity import SpectralConnectivity
 
-    count, sign = len(parcels.names), -1 if method == "granger" else 1
+    count, sign = len(parcels.names), -1 if signed and method == "granger" else 1
     con = SpectralConnectivity(
         as_matrix(found.values, count, sign).reshape(-1, 1),
         [(band.fmin + band.fmax) / 2],
@@ -170,14 +157,15 @@ def connectivity(
     """Return one recording's matrix."""
     n_courses = count_courses(method, n_courses)
     check_count("n_permutations", n_permutations)
-    band, parcels = Band.within(inst.info, *limits), Parcels.of(atlas)
+    band, parcels = Band.within(inst.info, *limits), Parcels.of(atlas, fewest=2)
     stretches = Stretches.of(inst, sources.info, band, duration, SECONDS[method])
     inverse = Inverse.of(sources)
-    signals = RegionSignals.of(parcels, inverse, sources.filters, sources.patterns, n_courses)
+    filters = parcels.filters(inverse, sources.patterns, n_courses)
+    signals = RegionSignals(inverse.reducer, filters, sources.filters, sources.patterns)
     mne.utils.logger.info(f"Measuring {method} from {band} in {len(stretches)} segments")
     found = measure_pairs(method, stretches, signals, n_permutations, rng)
     has_source = parcels.with_source(sources)
-    return as_connectivity(method, band, parcels, found, has_source, len(stretches))
+    return as_connectivity(method, band, parcels, found, has_source, n_epochs=len(stretches))
 
 
 def check_connectivity(con: Any) -> np.ndarray:
@@ -185,6 +173,22 @@ def check_connectivity(con: Any) -> np.ndarray:
     if not {"p", "has_source", "mni"} <= set(getattr(con, "attrs", ())):
         raise TypeError(f"Pass the result of get_connectivity; got {type(con).__name__}.")
     return con.get_data("dense")[..., 0]
+
+
+def pair_table(con: "SpectralConnectivity", senders_first: bool = False) -> pd.DataFrame:
+    """Return a row for each pair of a matrix, in the order of its upper half."""
+    matrix, attrs = check_connectivity(con), con.attrs
+    first, second = np.triu_indices(len(matrix), 1)
+    if senders_first:
+        first, second = np.where(matrix[first, second] < 0, [second, first], [first, second])
+    names, held = np.array(con.names), np.array(attrs["has_source"], bool)
+    table = pd.DataFrame({"from_region": names[first], "to_region": names[second]})
+    for column, values in (("value", matrix), ("bias", attrs["bias"]), ("p", attrs["p"])):
+        table[column] = np.asarray(values)[first, second]
+    table["has_source"] = held[first] & held[second]
+    for end, rows in (("from", first), ("to", second)):
+        table[[f"{end}_{axis}" for axis in MNI]] = np.asarray(attrs["mni"])[rows]
+    return table
 
 
 def rank_connections(con: "SpectralConnectivity", *, leakage: bool = False) -> pd.DataFrame:
@@ -204,17 +208,9 @@ def rank_connections(con: "SpectralConnectivity", *, leakage: bool = False) -> p
         regions' centres (``from_mni_x`` and so on). Pairs are ranked by how far the value is from
         the bias. Only ``"granger"`` has a direction, and its pairs are listed sender first.
     """
-    matrix, attrs = check_connectivity(con), con.attrs
-    first, second = np.triu_indices(len(matrix), 1)
-    if con.method == "granger":
-        first, second = np.where(matrix[first, second] < 0, [second, first], [first, second])
-    names, held = np.array(con.names), np.array(attrs["has_source"], bool) | leakage
-    table = pd.DataFrame({"from_region": names[first], "to_region": names[second]})
-    for column, values in (("value", matrix), ("bias", attrs["bias"]), ("p", attrs["p"])):
-        table[column] = np.asarray(values)[first, second]
-    for end, rows in (("from", first), ("to", second)):
-        table[[f"{end}_mni_{axis}" for axis in "xyz"]] = np.asarray(attrs["mni"])[rows]
-    table = table[held[first] & held[second] & (table["value"] != 0)]
+    check_connectivity(con)
+    table = pair_table(con, senders_first=con.method == "granger")
+    table = table[(table.pop("has_source") | leakage) & (table["value"] != 0)]
     order = np.argsort(-(table["value"] - table["bias"]).abs().to_numpy(), kind="stable")
     return table.iloc[order].reset_index(drop=True)
 

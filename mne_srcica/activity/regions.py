@@ -34,17 +34,17 @@ class Parcels:
     areas: np.ndarray
 
     @classmethod
-    def of(cls, atlas: Any) -> "Parcels":
-        """Find the regions on the template's cortex."""
+    def of(cls, atlas: Any, fewest: int = 1) -> "Parcels":
+        """Find the regions on the template's cortex, of which there must be ``fewest``."""
         cortex, visible = template_cortex(), in_sight()
         regions = find_source_regions(cortex.points, atlas)
         areas = np.zeros((len(regions.names), len(visible)))
         for row, name, points in zip(areas, regions.names, regions.points, strict=True):
             row[points] = (cortex.areas * visible)[points] * (not is_hidden(name))
-        if not len(kept := np.flatnonzero(areas.any(axis=1))):
+        if len(kept := np.flatnonzero(areas.any(axis=1))) < fewest:
             raise ValueError(
-                "No region of the atlas lies on the cortex. Use one in MNI space, or labels on "
-                "fsaverage."
+                f"The atlas has {len(kept)} region(s) on the cortex, and at least {fewest} are "
+                "needed. Use an atlas in MNI space, or labels on fsaverage."
             )
         return cls([regions.names[k] for k in kept], areas[kept] / areas[kept].sum(axis=1)[:, None])
 
@@ -57,7 +57,10 @@ class Parcels:
         """Tell in which regions a brain source may lie. The others hold mostly leakage."""
         if sources.posterior is None:
             return np.ones(len(self.names), bool)
-        probabilities = sources.posterior.on_template(sources.head)[:, sources.placed]
+        return self.holding(sources.posterior.on_template(sources.head)[:, sources.placed])
+
+    def holding(self, probabilities: np.ndarray) -> np.ndarray:
+        """Tell the same from some sources' posteriors (places, sources)."""
         return ((self.areas > 0) @ probabilities >= _HOLDS).any(axis=1)
 
     def filters(self, inverse: Inverse, patterns: np.ndarray, n_courses: int) -> np.ndarray:

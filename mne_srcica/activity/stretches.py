@@ -104,6 +104,13 @@ class Stretches:
         """The sampling rate."""
         return self.inst.info["sfreq"]
 
+    @property
+    def times(self) -> np.ndarray:
+        """The middle (s) of each segment, from the first sample. Epochs are counted end to end."""
+        size = 0 if isinstance(self.inst, mne.io.BaseRaw) else len(self.inst.times)
+        starts = [x.trial * size + np.arange(x.start, x.stop, self.length) for x in self.runs]
+        return (np.concatenate(starts) + self.length / 2) / self.sfreq
+
     def spectra(
         self, operator: np.ndarray, limits: tuple[float, float] | None = None, fewest: int = 1
     ) -> tuple[np.ndarray, np.ndarray]:

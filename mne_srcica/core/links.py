@@ -18,7 +18,7 @@ from .cross_spectra import (
     share_reaching,
 )
 from .lead_field import apply_to_rows, spanning, unit_rows
-from .whitening import eigh_descending, principal_rows
+from .whitening import eigh_descending, inverse_root, principal_rows
 
 LONGEST_LAG = 0.06  # s
 _LAGS = np.linspace(0, LONGEST_LAG, 121)[1:]
@@ -28,6 +28,7 @@ _LOADING = 0.05  # of the mean eigenvalue, in the filters that follow an end
 # An SVD mixes planes, so an end is sought among all that are this strong beside the strongest.
 _RIVAL, _MOST_RIVALS = 0.1, 5
 _MOST_POINTS = 1500  # of the dipole scan, which only has to tell the ends apart
+_SCAN_LOADING = 1.5  # of the mean eigenvalue
 _N_ALTERNATIONS = 4
 _HOPELESS = 0.2  # beyond this p, weaker links get no null distribution of their own
 _LEAKAGE = 0.25  # from 0 to 1: how freely a real offset may explain the coherency of two ends
@@ -46,6 +47,22 @@ class Link:
     strength: float
     coherence: float
     p: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """Orthonormal rows that span each point's fields, as they are seen through ``metric``."""
+
+    bases: np.ndarray
+    metric: np.ndarray
+
+    @classmethod
+    def of(cls, gain: np.ndarray) -> "_Scan":
+        """Discount the broad fields that all dipoles share, in which a head model errs most."""
+        gain = gain[:: -(-len(gain) // _MOST_POINTS)]
+        rows = unit_rows(gain.reshape(len(gain), -1)).reshape(-1, gain.shape[-1])
+        metric = inverse_root(rows.T @ rows, _SCAN_LOADING * len(gain) / gain.shape[-1])
+        return cls(spanning(apply_to_rows(rows.reshape(gain.shape), metric)), metric)
 
 
 def find_links(
@@ -69,12 +86,12 @@ def find_links(
     searcher = rows[:_MOST_SEARCHED] / np.sqrt(variances.sum())
     whitener = rows / np.sqrt(variances + _LOADING * variances.mean())[:, None]
     parts = _weighted_parts(coefs, _lag_weights(freqs))
-    whole, bases = parts.sum(axis=0), spanning(gain[:: -(-len(gain) // _MOST_POINTS)])
+    whole, scan = parts.sum(axis=0), _Scan.of(gain)
     rest, links = np.eye(len(cov)), []  # ``rest`` takes out the links that have been found
     # The best dipole need not belong to the strongest link, so more are taken than are asked for.
     for _ in range(min(count + _MOST_RIVALS - 1, len(rows) // 2)):
-        plane = _one_plane(rest @ whole @ rest.T, searcher, whitener, bases)
-        patterns, filters = _two_ends(plane, bases), plane @ whitener.T @ whitener @ rest
+        plane = _one_plane(rest @ whole @ rest.T, searcher, whitener, scan)
+        patterns, filters = _two_ends(plane, scan), plane @ whitener.T @ whitener @ rest
         filters = np.linalg.pinv(filters @ patterns.T) @ filters
         rest = rest - patterns.T @ filters
         alone = searcher @ patterns.T @ filters
@@ -97,7 +114,7 @@ def _tested(
     for link in links:
         if p <= _HOPELESS:
             seen, chunks = rows @ parts @ rows.T, np.array_split(signs, -(-len(signs) // 50))
-            largest = np.hstack([_top_values(np.tensordot(x, seen, 1)).max(axis=1) for x in chunks])
+            largest = np.hstack([_top_bounds(np.tensordot(x, seen, 1)).max(axis=1) for x in chunks])
         p = max(p, float(share_reaching(min(link.strength, largest[0]), largest)))
         tested.append(replace(link, p=p))
         rows = rows - rows @ link.patterns.T @ link.filters
@@ -145,6 +162,13 @@ def _top_values(matrices: np.ndarray) -> np.ndarray:
     return np.sqrt(np.linalg.eigvalsh(matrices @ matrices.swapaxes(-1, -2))[..., -1])
 
 
+def _top_bounds(matrices: np.ndarray) -> np.ndarray:
+    """Return ``(Σ σ³² / 2)^(1/32)``, a close upper bound on that value, in a tenth of the time."""
+    sizes = np.maximum(np.linalg.norm(matrices, axis=(-2, -1)), 1e-300)
+    powers = np.linalg.matrix_power(matrices / sizes[..., None, None], 16)
+    return sizes * (np.sum(powers**2, axis=(-2, -1)) / 2) ** (1 / 32)
+
+
 def _best_fit(bases: np.ndarray, rows: np.ndarray) -> tuple[int, np.ndarray]:
     """Return the point whose field lies best in the span of ``rows``, and the weights for it.
 
@@ -158,7 +182,7 @@ def _best_fit(bases: np.ndarray, rows: np.ndarray) -> tuple[int, np.ndarray]:
 
 
 def _one_plane(
-    matrices: np.ndarray, searcher: np.ndarray, whitener: np.ndarray, bases: np.ndarray
+    matrices: np.ndarray, searcher: np.ndarray, whitener: np.ndarray, scan: _Scan
 ) -> np.ndarray:
     """Return two patterns that span one of the strongest links in ``matrices`` (lags, n, n).
 
@@ -170,16 +194,16 @@ def _one_plane(
     powers, axes = eigh_descending(products @ searcher.T)
     n_planes = min(np.sum(powers[1::2] >= _RIVAL**2 * powers[0]), _MOST_RIVALS)
     rows = unit_rows(axes[:, : 2 * max(n_planes, 1)].T @ products)
-    metric, end = whitener.T @ whitener, _best_fit(bases, rows)[1] @ rows
+    metric, end = whitener.T @ whitener, _best_fit(scan.bases, rows @ scan.metric)[1] @ rows
     partners = end @ metric @ matrices
     partner = partners[np.linalg.norm(partners @ whitener.T, axis=1).argmax()]
     filters = unit_rows(np.array([end, partner])) @ metric
     return unit_rows(filters @ matrices[np.abs(filters[0] @ matrices @ filters[1]).argmax()])
 
 
-def _two_ends(plane: np.ndarray, bases: np.ndarray) -> np.ndarray:
+def _two_ends(plane: np.ndarray, scan: _Scan) -> np.ndarray:
     """Return the two patterns in ``plane`` (2, dimensions) that two dipoles explain best."""
-    plane = np.linalg.qr(plane.T)[0].T
+    plane, bases = np.linalg.qr(scan.metric @ plane.T)[0].T, scan.bases
     point, weights = _best_fit(bases, plane)
     dipoles = [weights @ plane @ bases[point].T @ bases[point]]
     for _ in range(_N_ALTERNATIONS):
@@ -191,7 +215,8 @@ def _two_ends(plane: np.ndarray, bases: np.ndarray) -> np.ndarray:
         moments = across + overlap[:, None] * along
         point = int(np.sum(moments * across, axis=1).argmax())
         dipoles.append(moments[point] @ bases[point])
-    return np.linalg.solve(np.linalg.lstsq(np.transpose(dipoles[-2:]), plane.T)[0].T, plane)
+    ends = np.linalg.solve(np.linalg.lstsq(np.transpose(dipoles[-2:]), plane.T)[0].T, plane)
+    return np.linalg.solve(scan.metric, ends.T).T
 
 
 def fit_lag(spectrum: np.ndarray, freqs: np.ndarray) -> tuple[float, float]:

@@ -19,6 +19,7 @@ from ...inputs.signal.bad_sensors import BadSensors
 from ...inputs.signal.instances import in_step
 from ...inputs.signal.recording import Recording, read_recording
 from ...origins.labels import Origins
+from ...sources.inverse import Cleaning
 from ...sources.sources import Sources
 from .base import make_rng
 from .components import explained_variance
@@ -154,7 +155,7 @@ def get_links(
         recording, problem = _pose(sources, stretches.inst, getattr(self, "noise_cov", None))
         whitener = problem.space.whitener
         coefs, freqs = stretches.spectra(whitener, fewest=_FEWEST_FREQUENCIES)
-        cleaner, gain = _cleaner(sources, problem), problem.lead_field.gain
+        cleaner, gain = _cleaner(sources, problem), _on_cortex(sources, problem)
         links = find_links(coefs, freqs, cleaner, gain, n_links, n_permutations, rng)
         ends = _describe_ends(sources, recording, problem, links)
         peaks = ends.peaks(ends.leading, atlas)
@@ -193,14 +194,27 @@ def _bad_sensors(reasons: dict[str, str]) -> BadSensors:
     return BadSensors(flat, noisy, [list(group) for group in sorted(groups)])
 
 
+def _on_cortex(sources: Sources, problem: Problem) -> np.ndarray:
+    """Return the fields of the source points on the cortex, or of all if none is known."""
+    field, posterior = problem.lead_field, sources.posterior
+    if posterior is None or not posterior.n_cortical:
+        return field.gain
+    return field.gain[np.unique(field.nearest(posterior.positions[: posterior.n_cortical])[1])]
+
+
 def _cleaner(sources: Sources, problem: Problem) -> np.ndarray:
-    """Return what ``clean`` does, in the problem's space."""
-    space = problem.space
-    patterns = sources.patterns[sources.removed] @ space.whitener.T
+    """Return what removes the artefacts, in the problem's space.
+
+    As in the regions' inverse, one that hardly stands out stays: it is mostly brain activity.
+    """
+    space, removed = problem.space, np.array(sources.removed, int)
+    if sources.head.knows_mni:
+        removed = removed[Cleaning.of(sources).damping >= 1]
+    patterns = sources.patterns[removed] @ space.whitener.T
     # The data's own covariance says which channel values a whitened vector stands for.
     variances = np.diag(space.whiten_cov(problem.data_cov))
     to_channels = problem.data_cov @ space.whitener.T / np.maximum(variances, 1e-12 * variances[0])
-    filters = sources.filters[sources.removed] @ to_channels
+    filters = sources.filters[removed] @ to_channels
     return (
         np.eye(len(variances)) - patterns.T @ np.linalg.pinv(filters @ patterns.T, 1e-8) @ filters
     )
