@@ -1,4 +1,4 @@
-"""Planted links in other heads: how often are both ends found, by us and over regions?"""
+"""Planted links in other heads: how often both ends are found, by us and over regions."""
 
 from collections.abc import Iterator
 from functools import cache
