@@ -17,7 +17,7 @@ from ..core.checks import check_number, find_name
 from ..inputs.signal.windows import Window
 from ..sources.sources import Sources
 from ..viz.common import ACCENT, MUTED, SECOND, finish, given_axes
-from ..viz.properties import _draw_scalp
+from ..viz.properties import draw_scalp
 from ..viz.sources import draw_source
 from ..viz.view import ComponentView
 from .evoked import Average
@@ -77,10 +77,7 @@ def _draw_map_and_place(cell: Axes, view: ComponentView, index: int, n_views: in
     sources, width = view.sources, 1 / (1 + n_views)
     on_cortex = view.cortex is not None and index in sources.placed
     scalp = cell.inset_axes((0 if on_cortex else (1 - width) / 2, 0, width, 1))
-    _draw_scalp(scalp, sources.info, sources.patterns[index])
-    scalp.set_title("")
-    for bar in list(scalp.child_axes):
-        bar.remove()
+    draw_scalp(scalp, sources.info, sources.patterns[index], labelled=False)
     if on_cortex:
         draw_source(cell.inset_axes((width, 0, 1 - width, 1)), view, index, n_views)
 

@@ -160,7 +160,11 @@ class Connecting:
             atlas=design.atlas,
         )
         jobs = {
-            person: (measure_person, {name: found[name] for name in own}, contrast.task(person, own))
+            person: (
+                measure_person,
+                {name: found[name] for name in own},
+                contrast.task(person, own),
+            )
             for person, own in contrast.people_of(list(found)).items()
         }
         contrast.measured = dict(self._run(jobs, contrast.left_out, "links"))

@@ -50,8 +50,8 @@ def _add_links(report: mne.Report, links: LinkComparison) -> None:
     answer = f"{(pairs['p'] <= 0.05).sum()} of {len(pairs)} pairs of regions are significant."
     methods = (
         f"{LABELS[con.method]} from {band} was measured between the principal components of "
-        f"{con.n_nodes} regions, in each person's cleaned signal less its evoked response. All of a "
-        "person's conditions passed the same filters, with equal numbers of segments, and what "
+        f"{con.n_nodes} regions, in each person's cleaned signal less its evoked response. All of "
+        "a person's conditions passed the same filters, with equal numbers of segments, and what "
         "independent sources would give was subtracted. The values of "
         f"{len(links.subjects)} people were tested by permutation, corrected for all pairs by the "
         "largest statistic."
