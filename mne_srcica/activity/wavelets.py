@@ -44,7 +44,7 @@ class Wavelets:
             raise ValueError(f"freqs must be rising frequencies above 0 Hz; got {freqs}.")
         if n_cycles.shape not in ((), freqs.shape) or not np.all(n_cycles > 0):
             raise ValueError("n_cycles must be a positive number, or one for each frequency.")
-        for limit in freqs[[0, -1]]:
+        for limit in freqs[[0, -1]].tolist():
             check_band(info, limit, limit)
         reach = np.max(n_cycles / freqs) / 2
         if 2 * reach * _LENGTH >= times[-1] - times[0]:

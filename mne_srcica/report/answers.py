@@ -98,7 +98,7 @@ def add_links(report: mne.Report, links: pd.DataFrame | None, sources: Sources) 
 
     if links is None:
         return
-    rows = links[links["p"] <= _ALPHA].assign(lag_ms=1000 * links["lag"])
+    rows = links.assign(lag_ms=1000 * links["lag"])[links["p"] <= _ALPHA].copy()
     answer = f"{len(rows)} lagged link{'s' * (len(rows) != 1)}{_band_of(links)}."
     remark = "Each was found at the sensors, and its ends were then placed."
     parts = [page.headline(answer, remark if len(rows) else "None has p ≤ 0.05.", [])]
