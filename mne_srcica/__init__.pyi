@@ -31,6 +31,8 @@ from .estimators.source_space_ica import SourceSpaceICA
 from .estimators.sparse_localizer import SparseLocalizer
 from .estimators.voxel_ica import VoxelICA
 from .group.comparison import GroupComparison
+from .group.links import LinkComparison
+from .group.networks import EnvelopeNetworks
 from .group.sources import GroupSources
 from .inputs.electrodes.standardize import standardize_channels
 from .inputs.events.reading import read_events
@@ -46,9 +48,11 @@ __all__ = [
     "AALComponentSelector",
     "BatchResult",
     "ERPDenoiser",
+    "EnvelopeNetworks",
     "GroupComparison",
     "GroupSources",
     "ICACorticalMapper",
+    "LinkComparison",
     "MriHead",
     "Responses",
     "SourceSpaceICA",

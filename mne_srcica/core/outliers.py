@@ -22,6 +22,8 @@ _NEAR_BINS = 5  # a moment: a heartbeat or a spike is shorter
 _POP_OVER_OWN = (9.0, 4.5)  # times what is usually not predicted of that sensor
 _POP_OVER_ALL = (4.0, 2.0)  # times the median sensor's usual amplitude
 _POP_IN_EEG = (75e-6, 30e-6)  # V; a step of 0.2 mV gives more. Lesser ones are common, and harmless
+# A high-pass spreads a pop of five times the least size over 3 s, in waves too slow to see here.
+_RINGS, _RINGING_BINS = 5.0, 61
 _POP_SHARE = 0.7  # of the largest deflection of any sensor at that moment
 # Where a cap has one electrode near the eyes, little of a blink is predicted. But a blink shows in
 # a second electrode too, and it rises slowly.
@@ -68,25 +70,28 @@ class Usual:
             sfreq, is_eeg, frontal, unpredicted, own, np.median(_size(slow)), *sizes, changes
         )
 
-    def excess(self, data: np.ndarray) -> np.ndarray:
-        """Return, for each bin of ``data``, the measures that ``find_outliers`` takes."""
+    def excess(self, data: np.ndarray, rings: bool) -> np.ndarray:
+        """Return what ``find_outliers`` takes; ``rings`` says that ``data`` were high-passed."""
         slow, broad, common, change = _bands(data, self.sfreq, self.is_eeg)
-        pops = self._pops(slow, change)
+        pops = self._pops(slow, change, rings)
         spread = np.median(self._rms(broad / self.broad[:, None]), axis=0)
         shared = self._rms(common / self.common)
         bursts = np.maximum(np.digitize(spread, _BURST[::-1]), np.digitize(shared, _COMMON[::-1]))
         moving = np.median(_binned(np.abs(change), self.sfreq, np.add) / self.change[:, None], 0)
         return np.vstack([pops, bursts, moving < _FAINT]).astype(np.int8)
 
-    def _pops(self, slow: np.ndarray, change: np.ndarray) -> np.ndarray:
+    def _pops(self, slow: np.ndarray, change: np.ndarray, rings: bool) -> np.ndarray:
         own, jump, whole = (
             _binned(np.abs(values), self.sfreq, np.maximum)
             for values in (self.unpredicted @ slow, self.unpredicted @ change, slow)
         )
-        peak, lasting = (
-            own > (by_own * self.own).clip(max(by_all * self.slow, volts * self.is_eeg))[:, None]
+        high, low = (
+            (by_own * self.own).clip(max(by_all * self.slow, volts * self.is_eeg))[:, None]
             for by_own, by_all, volts in zip(_POP_OVER_OWN, _POP_OVER_ALL, _POP_IN_EEG, strict=True)
         )
+        peak, lasting = own > high, own > low
+        if rings:
+            lasting |= ndimage.maximum_filter1d(own > _RINGS * high, _RINGING_BINS)
         second, largest = ndimage.maximum_filter1d(np.sort(whole, axis=0)[-2:], _NEAR_BINS)
         is_alone = second < np.maximum(_ALONE * largest, _POP_OVER_ALL[0] * self.slow)
         is_sudden = ndimage.maximum_filter1d(jump, _NEAR_BINS) > _SUDDEN * own

@@ -161,6 +161,3 @@ def _draw_trials(ax: Axes, data: np.ndarray, times: np.ndarray) -> None:
 def _label(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(x, fontsize=8)
     ax.set_ylabel(y, fontsize=8)
-
-
-_draw_scalp = draw_scalp

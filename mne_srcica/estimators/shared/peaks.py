@@ -6,7 +6,6 @@ import pandas as pd
 from ...core import dipoles
 from ...core.lead_field import spanning, unit_rows
 from ...inputs.model.problem import Problem
-from ...sources.columns import MNI as MNI
 from ...sources.columns import ORIENTATION, PARTNER, POSITION
 
 # A weak pattern's errors come from the other components, and a strong one's from the head model,

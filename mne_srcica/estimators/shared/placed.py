@@ -369,9 +369,6 @@ class PlacedComponents(Components):
         sources = self.describe_sources(subject=subject, subjects_dir=subjects_dir)
         return sources.head.to_nifti(sources.maps, space)
 
-    def _on_template(self, subject: Any = None, subjects_dir: Any = None) -> Any:
-        return self.describe_sources(subject=subject, subjects_dir=subjects_dir).on_template()
-
 
 def read_for_template(path: str | Path) -> Any:
     """Read a model quickly, without its maps: enough for the tables and the filters."""

@@ -15,11 +15,13 @@ from ..channels import channel_types, choose_channels, pick_info
 from .samples import Samples
 from .segments import Segment, find_segments
 
+AUTOMATIC = "automatic"  # the extra of a pop or a burst that the preparation marked
 _RATE = 80.0  # Hz; neighbouring samples are averaged down to between this and twice this
 _LOWEST_RATE, _FEWEST_SENSORS, _LEAST_SECONDS = 40.0, 8, 5.0  # to tell what is usual
 _PIECE, _MOST_PIECES, _OVERLAP = 20.0, 12, 3.0  # seconds at a time; pieces that show the usual
 _LEAST_FLAT = (0.05, 5)  # seconds and samples
 _FRONTAL = 0.055  # m in front of the ears; a sensor with no position may be there too
+_RINGING_HIGH_PASS = 0.3  # Hz; a lower one spreads a pop too thinly to matter
 _LEAST_GOOD = 0.5  # seconds; less between two spans is of no use
 
 
@@ -72,7 +74,8 @@ def mark_bad_spans(raw: mne.io.BaseRaw, padding_only: bool = False) -> list[str]
     """Annotate the spans in place, and return a sentence on them, if there is anything to say."""
     spans = find_bad_spans(raw, None, padding_only)
     if spans:
-        raw.annotations.append(*_as_notes(spans, raw, raw.first_time))
+        extras = [{AUTOMATIC: span.kind != "flat"} for span in spans]
+        raw.annotations.append(*_as_notes(spans, raw, raw.first_time), extras=extras)
     return [describe_spans(spans, raw)] if spans or not padding_only else []
 
 
@@ -154,12 +157,13 @@ def _outlying(samples: Samples) -> Iterator[Span]:
         for kind in np.unique(types)
         if np.sum(types == kind) >= _FEWEST_SENSORS
     }
+    rings = samples.info["highpass"] >= _RINGING_HIGH_PASS
     excess: dict[str, dict[Segment, list[np.ndarray]]] = {kind: {} for kind in usual}
     for segment, start in pieces if usual else ():
         data = read(segment, start - overlap, start + length + overlap)
         first = min(start - segment.start, overlap) // step
         for kind, known in usual.items():
-            bins = known.excess(data[types == kind])[:, first : first + length // step]
+            bins = known.excess(data[types == kind], rings)[:, first : first + length // step]
             excess[kind].setdefault(segment, []).append(bins)
     for by_segment in excess.values():
         faults = find_outliers([np.hstack(parts) for parts in by_segment.values()])

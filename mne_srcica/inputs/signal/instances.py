@@ -74,10 +74,17 @@ def like(inst: Instance, data: np.ndarray, names: Sequence[str], bads: Sequence[
         # Swapping channels keeps what no constructor takes, such as the events' own sampling rate.
         epochs = inst.copy().pick([0])
         epochs.info["bads"] = []
+        own_projectors(epochs.info)
         epochs.rename_channels({epochs.ch_names[0]: "placeholder"})
         epochs.add_channels([mne.EpochsArray(data, info, tmin=inst.tmin)], force_update_info=True)
         epochs.drop_channels("placeholder").info["bads"] = list(bads)
         return epochs
+
+
+def own_projectors(info: mne.Info) -> None:
+    """Give projectors their own channel names, which MNE's copies share and renaming changes."""
+    for proj in info["projs"]:
+        proj["data"]["col_names"] = list(proj["data"]["col_names"])
 
 
 def stcs_like(
