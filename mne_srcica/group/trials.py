@@ -9,16 +9,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..core.trial_measures import are_flat, stretches
+from ..core.trial_measures import stretches
 from ..inputs.channels import Instance
-from ..inputs.events.conditions import Condition, as_condition, describe, matching  # noqa: F401
+from ..inputs.events.conditions import Condition, describe, matching
 from ..inputs.events.reading import are_averages
 from ..inputs.events.trials import BAD_SPAN, Choice, choose_trials, overlap_message, why_dropped
-from ..inputs.signal.filters import check_band
 from ..inputs.signal.samples import loaded
 from ..inputs.signal.segments import find_segments, sample_range
-from .measure import Mean, Measure, pool
-from .unmixing import Unmixing
+from .measure import Measure
 
 
 @dataclass(frozen=True)
@@ -131,13 +129,11 @@ def _parts(
     data: Any, conditions: Sequence[Condition], measure: Measure, ledger: Ledger
 ) -> list[Part]:
     inst = loaded(data)
-    if measure.kind != "evoked":
-        if are_averages(inst):
-            raise ValueError(
-                "Power is measured in single trials, and an average has lost what is not locked "
-                "to the event. Pass Epochs or continuous data, or measure the evoked response."
-            )
-        ledger.warnings += filter(None, [check_band(inst.info, *measure.band)])
+    if measure.kind != "evoked" and are_averages(inst):
+        raise ValueError(
+            "Power is measured in single trials, and an average has lost what is not locked to the "
+            "event. Pass Epochs or continuous data, or measure the evoked response."
+        )
     choice = choose_trials(inst, conditions) if any(conditions) else Choice(None, [])
     ledger.note_choice(choice)
     return [
@@ -210,88 +206,3 @@ def _lags(measure: Measure, sfreq: float) -> tuple[int, int]:
             "epoch for it to reach to. Give both of its ends in seconds, such as (-0.5, 0)."
         )
     return round(first * sfreq), round(last * sfreq)
-
-
-@dataclass(frozen=True)
-class Task:
-    """What to measure in some data, which belong to the ``own`` ones of a person's ``models``.
-
-    Where whole recordings are the conditions, ``events`` chooses the trials within them.
-    """
-
-    measure: Measure
-    conditions: tuple[Condition, ...]
-    models: dict[str, Unmixing]
-    own: tuple[str, ...]
-    events: Condition = ()
-
-
-@dataclass(frozen=True)
-class Measured:
-    """The conditions that some data hold, and their means by model and condition.
-
-    Data that lack a condition are measured with all of the person's models, since they can be
-    compared only with another recording. ``errors`` says why a model did not apply.
-    """
-
-    own: tuple[str, ...]
-    found: tuple[Condition, ...]
-    ledger: Ledger
-    means: dict[str, dict[Condition, Mean]] = field(default_factory=dict)
-    errors: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def offered(self) -> list[str]:
-        """The names of the events that there are."""
-        return self.ledger.offered
-
-    def count(self, condition: Condition) -> int:
-        """Return the number of trials or stretches in a condition."""
-        return self.means[self.own[0]][condition].count if condition in self.found else 0
-
-
-def measure_data(data: Any, task: Task) -> Measured:
-    """Measure an Epochs, a Raw, or a dict of condition to either."""
-    parts, ledger = select(data, task.conditions, task.events, task.measure)
-    result = Measured(task.own, tuple(parts), ledger)
-    partial = 0 < len(parts) < len(task.conditions)
-    n_recordings = len({id(part.inst) for found in parts.values() for part in found})
-    across = partial or len(task.own) > 1 or n_recordings > 1
-    for name in task.models if partial else task.own if parts else ():
-        bads = [] if name in task.own else [b for n in task.own for b in task.models[n].bad_sensors]
-        try:
-            result.means[name] = _means(parts, task, name, bads, across)
-        except ValueError as error:
-            if name in task.own:
-                raise
-            result.errors[name] = str(error)
-    return result
-
-
-def _means(
-    parts: dict[Condition, list[Part]], task: Task, model: str, bads: list[str], across: bool
-) -> dict[Condition, Mean]:
-    sources: dict[int, np.ndarray] = {}
-    means = {}
-    for condition, found in parts.items():
-        for inst in (part.inst for part in found):
-            if id(inst) not in sources:
-                unmixing = task.models[model]
-                usable = inst if model in task.own else unmixing.mended(inst, bads)
-                sources[id(inst)] = unmixing.apply(usable, across)
-        means[condition] = pool([_mean(p, sources[id(p.inst)], task.measure) for p in found])
-    return means
-
-
-def _mean(part: Part, sources: np.ndarray, measure: Measure) -> Mean:
-    (trials, times), sfreq = part.cut(sources, measure), part.inst.info["sfreq"]
-    if times is None:
-        return measure.of_stretches(_with_signal(trials), sfreq)
-    return measure.of_trials(_with_signal(trials), times, sfreq)
-
-
-def _with_signal(trials: np.ndarray) -> np.ndarray:
-    flat = are_flat(trials) & (trials.shape[2] > 1)
-    if flat.all():
-        raise ValueError("Every trial of a condition is flat. Check the data.")
-    return trials[~flat]

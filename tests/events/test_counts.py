@@ -6,13 +6,15 @@ import mne
 import numpy as np
 import pytest
 
+from mne_srcica import make_epochs, prepare_recording
 from mne_srcica.group.measure import Measure
 from mne_srcica.group.trial_counts import count_trials, trial_warnings
 from mne_srcica.group.trials import Ledger, select
-from mne_srcica.inputs.signal.filters import set_band
+from mne_srcica.inputs.signal.filters import check_band, set_band
 from mne_srcica.report import page
 from mne_srcica.report.trials import add_trials
 from tests.events import forms
+from tests.support import simulated
 
 CONDITIONS = (("target",), ("standard",))
 POWER = Measure("power", 8, 13, 0, 1)
@@ -91,8 +93,20 @@ def test_an_open_baseline_begins_with_the_window_as_in_mne():
 def test_a_band_that_the_filter_has_removed_is_named():
     set_band(raw := forms.small(sfreq=200), 1, 45)
     with pytest.raises(ValueError, match=r"40 to 70 Hz .* 1 to 45 Hz.*--h-freq"):
-        select(raw, CONDITIONS, (), Measure("power", 40, 70, 0, 1))
-    for band, told in (((30, 50), "that of 30 to 45 Hz"), ((0.5, 4), "--l-freq")):
-        (warning,) = select(raw, CONDITIONS, (), Measure("power", *band, 0, 1))[1].warnings
-        assert told in warning
-    assert not select(raw, CONDITIONS, (), Measure("power", 1, 45, 0, 1))[1].warnings
+        check_band(raw.info, 40, 70)
+    assert "that of 30 to 45 Hz" in check_band(raw.info, 30, 50)
+    assert "--l-freq" in check_band(raw.info, 0.5, 4)
+    assert not check_band(raw.info, 1, 45)
+
+
+def test_a_pop_that_was_found_costs_its_trial_only_if_it_is_gross(tmp_path):
+    raw = simulated().raw.copy().set_annotations(mne.Annotations(np.arange(2, 28, 2), 0, "go"))
+    raw.apply_function(lambda x: x * 15e-6 / x.std())
+    for start, size in ((4.3, 3e-4), (10.3, 5e-3)):
+        lags = (raw.times - start).clip(0)
+        raw[["C3"]] = raw.get_data(["C3"]) + size * (lags > 0) * np.exp(-lags / 0.1)
+    raw = prepare_recording(forms.fif(tmp_path, 1, raw))
+    assert raw.annotations.count()["BAD_pop"] == 2
+    assert [k for k, why in enumerate(make_epochs(raw, "go", 0, 1).drop_log) if why] == [4]
+    raw.annotations.append(4.3, 0.1, "BAD_pop")  # as the user's own mark
+    assert [k for k, why in enumerate(make_epochs(raw, "go", 0, 1).drop_log) if why] == [1, 4]

@@ -1,6 +1,7 @@
 """The trials of each condition: from one source, and each of them once."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
@@ -13,7 +14,7 @@ import pandas as pd
 from ..._logging import Verbose, log_level, warn
 from ...core.checks import check_number, list_names
 from ...core.memory import require_memory
-from ..channels import Instance
+from ..channels import Instance, choose_channels
 from ..signal.samples import loaded
 from ..signal.segments import find_segments
 from .conditions import Condition, Match, as_condition, describe, match
@@ -22,6 +23,8 @@ from .table import TABLE, UNNAMED, Events, code_of
 from .triggers import MAIN_CHANNELS
 
 OUTSIDE, BAD_SPAN, JOIN = "beyond the recording", "bad span", "join"
+AUTOMATIC = "automatic"  # the extra of a pop or a burst that the preparation marked
+_GROSS = 8  # times a sensor's usual range; unmarked trials of resting EEG reach 5 or 6
 _SAME_TIME = (2, 0.005)  # samples or seconds, whichever is longer
 
 
@@ -156,12 +159,40 @@ def _mixed_epochs(inst: Instance) -> list[str]:
 
 
 def why_dropped(raw: mne.io.BaseRaw, samples: np.ndarray, first: int, last: int) -> np.ndarray:
-    """Return why each trial, from ``first`` to ``last`` around its sample, is lost, or ``""``."""
+    """Return why each trial, from ``first`` to ``last`` around its sample, is lost, or ``""``.
+
+    The search for pops and bursts protects the fit, and marks some that are no larger than what
+    other trials hold. Such a span costs a trial only if it is gross.
+    """
     starts, stops = samples + first, samples + last + 1
+    reasons, notes = _broken(raw, starts, stops), raw.annotations
+    is_found = np.array([bool(extra.get(AUTOMATIC)) for extra in notes.extras], bool)
+    if is_found.any():
+        unmarked = copy(raw)  # which shares the samples
+        unmarked.set_annotations(None).annotations.append(
+            notes.onset[~is_found], notes.duration[~is_found], notes.description[~is_found]
+        )
+        if len(rows := np.flatnonzero((reasons != "") & (_broken(unmarked, starts, stops) == ""))):
+            reasons[rows[~_are_gross(raw, starts[rows], last - first + 1)]] = ""
+    return reasons
+
+
+def _are_gross(raw: mne.io.BaseRaw, starts: np.ndarray, length: int) -> np.ndarray:
+    """Mark the trials in which a sensor's range is many times its usual one."""
+    names = choose_channels(raw.info, None, {})
+
+    def ranges(firsts: np.ndarray) -> np.ndarray:
+        return np.array([np.ptp(raw.get_data(names, x, x + length), axis=1) for x in firsts])
+
+    usual = np.nanmedian(ranges(np.linspace(0, raw.n_times - length, 41).astype(int)), axis=0)
+    return ~(ranges(starts) <= _GROSS * usual).all(axis=1)
+
+
+def _broken(raw: mne.io.BaseRaw, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     good = find_segments(raw, None, None, True)
     limits = np.array([(x.start, x.stop) for x in good], int).reshape(-1, 2)
     shared = np.minimum(stops[:, None], limits[:, 1]) - np.maximum(starts[:, None], limits[:, 0])
-    shared, length = shared.clip(0), last - first + 1
+    shared, length = shared.clip(0), stops - starts
     reasons = [
         (starts < 0) | (stops > raw.n_times),
         shared.sum(axis=1) < length,
