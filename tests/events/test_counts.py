@@ -86,8 +86,10 @@ def test_an_open_baseline_with_nothing_to_reach_to_is_refused(baseline, kind):
 def test_an_open_baseline_begins_with_the_window_as_in_mne():
     raw, measure = forms.small(), Measure("evoked", None, None, -0.2, 0.5, (None, 0))
     (part,) = select(raw, CONDITIONS, (), measure)[0]["target",]
-    ours = measure.of_trials(*part.cut(raw.get_data(), measure), 100).values[:, 0]
-    np.testing.assert_allclose(ours, mne.Epochs(raw)["target"].average().data, atol=1e-15)
+    trials, times = part.cut(raw.get_data(), measure)
+    right = mne.Epochs(raw, baseline=None)["target"]
+    np.testing.assert_array_equal(trials, right.get_data())
+    np.testing.assert_allclose(times, right.times)
 
 
 def test_a_band_that_the_filter_has_removed_is_named():

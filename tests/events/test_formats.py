@@ -14,6 +14,7 @@ from mne_srcica.inputs.events.trials import choose_trials, make_epochs
 from mne_srcica.inputs.files.clock import Clock
 from mne_srcica.inputs.files.runs import join_runs
 from mne_srcica.inputs.signal.segments import join_samples
+from mne_srcica.report.group_methods import group_methods
 from mne_srcica.simulation import Source, make_background, make_waveform, plant_sources
 from tests.events import forms
 from tests.inputs.writers import xdf_streams
@@ -37,25 +38,47 @@ def recording(person):
     return raw.set_annotations(mne.Annotations(onsets, 0, kinds))
 
 
-def analyse(form, folder):
-    write, conditions = forms.FORMS[form]
+def fit(form, folder):
+    write = forms.FORMS[form][0]
     data = {f"sub-{k}": prepare_recording(write(folder, k, recording(k))) for k in PEOPLE}
     models = {k: SourceSpaceICA(cap_forward(), 4, random_state=0).fit(x) for k, x in data.items()}
-    group = GroupSources(n_splits=0).fit(models)
-    return group.compare(data, *conditions, fmin=17, fmax=23, tmin=0.2, tmax=1.4)
+    return GroupSources(n_splits=0).fit(models), data
+
+
+def compare(group, data, conditions=forms.NAMED, **options):
+    return group.compare(data, *conditions, fmin=17, fmax=23, tmin=0.2, tmax=1.4, **options)
 
 
 @pytest.fixture(scope="module")
-def plain(tmp_path_factory):
-    return analyse("FIF", tmp_path_factory.mktemp("plain"))
+def study(tmp_path_factory):
+    return fit("FIF", tmp_path_factory.mktemp("plain"))
+
+
+@pytest.fixture(scope="module")
+def plain(study):
+    return compare(*study)
 
 
 @pytest.mark.parametrize("form", list(forms.FORMS)[1:])
 def test_every_form_gives_the_same_trials_and_effect(form, plain, tmp_path):
-    result = analyse(form, tmp_path)
+    result = compare(*fit(form, tmp_path), forms.FORMS[form][1])
     assert result.subjects[["n_a", "n_b"]].to_numpy().tolist() == [[8, 12]] * len(PEOPLE)
+    assert result.trials[["found", "kept"]].to_numpy().tolist() == [[8, 8], [12, 12]] * len(PEOPLE)
     assert plain.values[HAND].mean() < -3
     assert result.values[HAND].mean() == pytest.approx(plain.values[HAND].mean(), abs=0.1)
+
+
+def test_the_methods_say_where_an_open_baseline_begins(study):
+    group, raws = study
+    epochs = {name: make_epochs(raw, forms.NAMED, -0.4, 1.5) for name, raw in raws.items()}
+    paragraph = group_methods(group, compare(group, epochs, ["target"], baseline=(None, 0)))[0]
+    assert "against a baseline from the epoch's start to 0 s" in paragraph
+
+
+def test_a_comparison_warns_of_a_band_that_is_partly_gone(study):
+    group, raws = study
+    with pytest.warns(RuntimeWarning, match="hold 1 to 45 Hz, so the result is that of 30 to 45"):
+        group.compare(raws, *forms.NAMED, fmin=30, fmax=50, tmin=0.2, tmax=1.4)
 
 
 @pytest.mark.parametrize("form", forms.FORMS)

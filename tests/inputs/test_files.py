@@ -275,3 +275,16 @@ def test_the_extra_holds_every_reader_that_is_asked_for():
     asked = set(re.findall(r'_require\(".*", "(\w+)"\)', Path(readers.__file__).read_text("utf-8")))
     assert "curryreader" in asked
     assert asked <= extra
+
+
+@pytest.mark.parametrize("mode", ["edge", "constant"])
+def test_a_padded_last_record_changes_nothing_that_is_fitted(mode, tmp_path):
+    data = stretch(0, seconds=6)
+    writers.edf(tmp_path / "cut.edf", NAMES, [data])
+    writers.edf(tmp_path / "padded.edf", NAMES, [np.pad(data, ((0, 0), (0, SFREQ)), mode)])
+    (cut,), (padded,) = (
+        fitted_stretches(prepare(tmp_path / name, Settings())[0])
+        for name in ("cut.edf", "padded.edf")
+    )
+    assert cut.shape[1] - padded.shape[1] in (0, 1)  # the last sample looks like its copies
+    assert 20 * np.log10(padded.std() / cut.std()) == pytest.approx(0, abs=0.01)
