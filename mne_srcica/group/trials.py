@@ -14,6 +14,7 @@ from ..inputs.channels import Instance
 from ..inputs.events.conditions import Condition, describe, matching
 from ..inputs.events.reading import are_averages
 from ..inputs.events.trials import BAD_SPAN, Choice, choose_trials, overlap_message, why_dropped
+from ..inputs.signal.filters import check_band
 from ..inputs.signal.samples import loaded
 from ..inputs.signal.segments import find_segments, sample_range
 from .measure import Measure
@@ -134,6 +135,8 @@ def _parts(
             "Power is measured in single trials, and an average has lost what is not locked to the "
             "event. Pass Epochs or continuous data, or measure the evoked response."
         )
+    if measure.kind != "evoked":
+        ledger.warnings += filter(None, (check_band(inst.info, *band) for band in measure.limits))
     choice = choose_trials(inst, conditions) if any(conditions) else Choice(None, [])
     ledger.note_choice(choice)
     return [

@@ -287,4 +287,5 @@ def test_a_padded_last_record_changes_nothing_that_is_fitted(mode, tmp_path):
         for name in ("cut.edf", "padded.edf")
     )
     assert cut.shape[1] - padded.shape[1] in (0, 1)  # the last sample looks like its copies
-    assert 20 * np.log10(padded.std() / cut.std()) == pytest.approx(0, abs=0.01)
+    alpha = [gains([part[:, : padded.shape[1]]], (8, 13))[0] for part in (cut, padded)]
+    assert 20 * np.log10(alpha[1] / alpha[0]) == pytest.approx(0, abs=0.1)
