@@ -9,6 +9,7 @@ from mne.utils import logger
 from ..._logging import Verbose, log_level, warn
 from ...core.checks import list_names
 from ..channels import DATA_TYPES, Instance, check_instance, check_not_bipolar
+from ..signal.instances import own_projectors
 from .assigning import place
 from .montages import read_montage
 from .names import kind_by_name, match_names, select
@@ -56,6 +57,7 @@ def standardize(
     """
     montage = None if montage is None else read_montage(montage)
     sites = [] if montage is None else montage.ch_names
+    own_projectors(inst.info)  # before any channel is renamed
     steps = type_by_name(inst)
     steps += _choose(inst, picks, bads, match_names(_eeg_names(inst), sites))
 

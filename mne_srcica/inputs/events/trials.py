@@ -15,6 +15,7 @@ from ..._logging import Verbose, log_level, warn
 from ...core.checks import check_number, list_names
 from ...core.memory import require_memory
 from ..channels import Instance, choose_channels
+from ..signal.bad_spans import AUTOMATIC
 from ..signal.samples import loaded
 from ..signal.segments import find_segments
 from .conditions import Condition, Match, as_condition, describe, match
@@ -23,7 +24,6 @@ from .table import TABLE, UNNAMED, Events, code_of
 from .triggers import MAIN_CHANNELS
 
 OUTSIDE, BAD_SPAN, JOIN = "beyond the recording", "bad span", "join"
-AUTOMATIC = "automatic"  # the extra of a pop or a burst that the preparation marked
 _GROSS = 8  # times a sensor's usual range; unmarked trials of resting EEG reach 5 or 6
 _SAME_TIME = (2, 0.005)  # samples or seconds, whichever is longer
 

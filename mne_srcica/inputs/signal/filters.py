@@ -84,7 +84,7 @@ def check_band(info: mne.Info, fmin: float, fmax: float) -> str:
             f", or fit again with a wider filter ({'--h-freq' if fmax > high else '--l-freq'})"
         )
     if fmax > nyquist or last - first <= (fmax - fmin) / 2:
-        partly = "partly " * (first < last)
+        partly = "partly " if first < last else ""
         raise ValueError(f"The band {fmin:g} to {fmax:g} Hz {partly}lies outside {held}. {remedy}.")
     return (
         f"The band {fmin:g} to {fmax:g} Hz reaches beyond {held}, so the result is that of "
