@@ -24,6 +24,7 @@ from ..inputs.files.preparing import band_pass, read_file
 from ..inputs.files.records import MODEL
 from ..inputs.files.runs import join_runs
 from ..inputs.signal.bad_spans import mark_bad_spans
+from ..inputs.signal.streamed import block_by_block
 from ..report.recording import make_report
 from .questions import Answers, Questions
 from .scans import forward_for
@@ -33,6 +34,7 @@ from .sources import Source
 SOURCES, PEAKS, MAPS = "-sources.csv", "-peaks.csv", "-maps.nii.gz"
 FIGURE, REPORT = "-maps.png", "-report.html"
 CLEANED = "-cleaned"
+_MOST_LOADED = 2**25  # values, or 270 MB
 OUTPUTS = (MODEL, SOURCES, PEAKS, MAPS, FIGURE, REPORT)
 
 
@@ -84,11 +86,19 @@ def _read(label: str, path: str | Path | None, reader: Any) -> Any:
 
 
 def prepare(
-    source: Source | Path, settings: Settings, model: SourceSpaceICA | None = None
+    source: Source | Path,
+    settings: Settings,
+    model: SourceSpaceICA | None = None,
+    load: bool = False,
 ) -> tuple[Instance, list[str]]:
-    """Read a recording and make it ready for ``model``. Returns the data and the steps."""
+    """Read a recording and make it ready for ``model``. Returns the data and the steps.
+
+    A long one stays on disk, unless told to ``load``.
+    """
     model = make_model(settings) if model is None else model
-    runs = [_prepare_file(path, settings, model) for path in Source.of(source).files]
+    files = Source.of(source).files
+    most = float("inf") if load else _MOST_LOADED / len(files)
+    runs = [_prepare_file(path, settings, model, most) for path in files]
     if len(runs) == 1:
         return runs[0]
     steps = [step for _, steps in runs for step in steps]
@@ -99,7 +109,7 @@ def prepare(
 
 
 def _prepare_file(
-    path: Path, settings: Settings, model: SourceSpaceICA
+    path: Path, settings: Settings, model: SourceSpaceICA, most_values: float
 ) -> tuple[Instance, list[str]]:
     montage: Any = settings.montage
     if path.exists() and sidecars_of(path):
@@ -118,8 +128,8 @@ def _prepare_file(
     steps += settle_events(inst, settings.event_source)
     if isinstance(inst, mne.io.BaseRaw):  # before the filter, which would spread each fault
         steps += mark_bad_spans(inst, padding_only=not settings.find_bad_spans)
-    steps.append(band_pass(inst, settings.l_freq, settings.h_freq, settings.line_freq))
-    return inst, steps
+    inst, step = band_pass(inst, settings.l_freq, settings.h_freq, settings.line_freq, most_values)
+    return inst, [*steps, step]
 
 
 def analyse(
@@ -189,7 +199,9 @@ def write_cleaned(model: SourceSpaceICA, inst: Instance, folder: Path, name: str
     """Write the prepared recording without its artefacts, under a name that MNE accepts."""
     kind = "_raw" if isinstance(inst, mne.io.BaseRaw) else "-epo"
     kind = "-ave" if isinstance(inst, mne.Evoked) else kind
-    model.clean(inst).save(folder / f"{name}{CLEANED}{kind}.fif", verbose="error")
+    is_held = not isinstance(inst, mne.io.BaseRaw) or inst.preload
+    cleaned = model.clean(inst) if is_held else block_by_block(inst, model.clean)
+    cleaned.save(folder / f"{name}{CLEANED}{kind}.fif", verbose="error")
 
 
 def to_csv(table: pd.DataFrame) -> bytes:

@@ -203,7 +203,7 @@ def prepare_recording(path: str | Path, *, verbose: Verbose = None, **settings: 
     """
     check_settings(options := _portable(Settings(**settings)))
     with log_level(verbose):
-        inst, steps = prepare(absolute(path), options)
+        inst, steps = prepare(absolute(path), options, load=True)
         for step in steps:
             logger.info(step)
     return inst

@@ -11,7 +11,7 @@ import numpy as np
 from ..._logging import warn
 from ...core.memory import require_memory
 from ..channels import Instance, choose_channels, pick_info
-from ..signal.filters import apply_kernel, design, harmonics, set_band, stop_edge
+from ..signal.filters import apply_kernel, design, filter_to_disk, harmonics, set_band, stop_edge
 from ..signal.instances import change_in_place
 from ..signal.recording import read_recording
 from ..signal.rounding import rounding_filter, step_sizes
@@ -71,8 +71,11 @@ def band_pass(
     l_freq: float | None,
     h_freq: float | None,
     line_freq: float | str | None = "auto",
-) -> str:
-    """Filter in place as far as the data need it, and return what was done.
+    most_values: float = np.inf,
+) -> tuple[Instance, str]:
+    """Filter as far as the data need it, and return the recording and what was done.
+
+    It is loaded and filtered in place, unless it is a Raw on disk with over ``most_values`` values.
 
     The header's band counts only if the spectrum shows it. ``line_freq="auto"`` removes the hum
     that the spectrum shows or the header names, unless no band is asked for.
@@ -117,15 +120,26 @@ def band_pass(
     if hum:
         sentences.append(f"Mains hum was removed at {', '.join(f'{f:g}' for f in hum)} Hz.")
     if low or high or hum:
-        _load(inst)
+        kernel, names = design(sfreq, low, high, hum), samples.info["ch_names"]
+        is_held = _load(inst, most_values)
         # Before the filter, which would spread a NaN and hide the steps of stored integers.
-        sentences += _check_and_remove_rounding(samples)
-        apply_kernel(inst, design(sfreq, low, high, hum), hum)
+        if (matrix := _check_and_find_rounding(samples)) is not None:
+            count = len(names) - round(np.trace(matrix))
+            sentences.append(
+                f"Removed {count} of {len(names)} directions that held only the file's rounding."
+            )
+        if is_held:
+            if matrix is not None:
+                picks = np.array([inst.ch_names.index(name) for name in names])
+                change_in_place(inst, picks, lambda data, _: matrix @ data)
+            apply_kernel(inst, kernel, hum)
+        else:
+            inst = filter_to_disk(inst, kernel, hum, None if matrix is None else (names, matrix))
         set_band(inst, low or lowest, high or highest)
         if isinstance(inst, mne.io.BaseRaw) and len(samples.segments) > 1:
             count = len(samples.segments)
             sentences.append(f"Each of {count} unbroken stretches was filtered on its own.")
-    return " ".join(sentences)
+    return inst, " ".join(sentences)
 
 
 def _correct_header(
@@ -144,25 +158,23 @@ def _correct_header(
     return [f"The data do not show the header's {' and '.join(wrong)}."] if wrong else []
 
 
-def _check_and_remove_rounding(samples: Samples) -> list[str]:
-    inst, names = samples.inst, samples.info["ch_names"]
+def _check_and_find_rounding(samples: Samples) -> np.ndarray | None:
     if not step_sizes(samples).any():
         samples.check()
-        return []
-    matrix = rounding_filter(samples, read_recording(inst, channels=names).cov)
-    if matrix is None:
-        return []
-    picks = np.array([inst.ch_names.index(name) for name in names])
-    change_in_place(inst, picks, lambda data, _: matrix @ data)
-    count = len(names) - round(np.trace(matrix))
-    return [f"Removed {count} of {len(names)} directions that held only the file's rounding."]
+        return None
+    cov = read_recording(samples.inst, channels=samples.info["ch_names"]).cov
+    return rounding_filter(samples, cov)
 
 
-def _load(inst: Instance) -> None:
+def _load(inst: Instance, most_values: float) -> bool:
+    """Load a Raw, unless it is too long, and tell whether the data are now in memory."""
     if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
+        if (n_values := len(inst.ch_names) * float(inst.n_times)) > most_values:
+            return False
         require_memory(
-            1.2 * 8 * len(inst.ch_names) * float(inst.n_times),
+            1.2 * 8 * n_values,
             "Filtering the recording",
-            "Filter it beforehand, and it is then read in blocks; or crop or resample it.",
+            "Use mne-srcica run or run_batch, which filter it in blocks; or crop or resample it.",
         )
         inst.load_data(verbose="error")
+    return True

@@ -1,5 +1,6 @@
 """A person's runs as one recording."""
 
+from functools import partial
 from typing import Any
 
 import mne
@@ -11,6 +12,7 @@ from ...core.memory import require_memory
 from ..channels import Instance
 from ..events.runs import align_events
 from ..signal.filters import set_band
+from ..signal.streamed import StreamedRaw
 
 _MOST_MOVEMENT = 0.005  # metres, of the head among MEG sensors
 
@@ -31,32 +33,27 @@ def join_runs(runs: list[Instance]) -> Instance:
         raise ValueError("The runs share no channel. Leave out --join-runs.")
     if lost := sorted({name for run in runs for name in run.ch_names} - set(names)):
         warn(f"Leaving out channels that some runs lack: {list_names(lost)}.")
+    is_held = not is_raw or all(run.preload for run in runs)
     n_values = sum(len(run.times) * (1 if is_raw else len(run)) for run in runs) * len(names)
-    require_memory(16.0 * n_values, "Joining the runs", "Leave out --join-runs.")
+    require_memory(16.0 * n_values * is_held, "Joining the runs", "Leave out --join-runs.")
     _check_head_position(runs)
     align_events(runs)
 
     bads = [name for name in names if any(name in run.info["bads"] for run in runs)]
     band = min(run.info["highpass"] for run in runs), max(run.info["lowpass"] for run in runs)
     for run in runs:
-        run.pick(names).load_data().reorder_channels(names).info["bads"] = bads
+        (run if is_raw else run.load_data()).pick(names).reorder_channels(names).info["bads"] = bads
         set_band(run, *band)
     if not is_raw:
         return mne.concatenate_epochs(runs, on_mismatch="ignore", verbose="error")
-    return mne.concatenate_raws(
-        [_with_calibration(run, first) for run in runs], on_mismatch="ignore"
-    )
+    alike = [_with_calibration(run, first) for run in runs]
+    return mne.concatenate_raws(alike, preload=is_held, on_mismatch="ignore", verbose="error")
 
 
 def _with_calibration(run: mne.io.BaseRaw, first: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Describe a run's channels as the first does. MNE joins no files that are scaled apart."""
     info = mne.Info({**run.info, "chs": first.info["chs"], "sfreq": first.info["sfreq"]})
-    raw = mne.io.RawArray(run.get_data(), info, run.first_samp, verbose="error")
-    notes = run.annotations
-    raw.annotations.append(
-        notes.onset, notes.duration, notes.description, extras=list(notes.extras)
-    )
-    return raw
+    return StreamedRaw(run, partial(run.get_data, verbose="error"), info)
 
 
 def _check_head_position(runs: list[Instance]) -> None:

@@ -1,15 +1,16 @@
 """MNE's FIR filters, applied to each unbroken stretch of a recording on its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import mne
 import numpy as np
-from scipy.signal import oaconvolve
+from scipy.signal import fftconvolve, oaconvolve
 
 from ..channels import Instance
 from .samples import trial_array
 from .segments import find_segments
+from .streamed import with_spooled
 
 _BELOW_MAINS = 49.0  # Hz; a low-pass below this has fallen fully by here
 _NOTCH = 1.5  # Hz on either side; the inner third is stopped, as the mains' frequency wanders
@@ -47,22 +48,67 @@ def design(
 
 def apply_kernel(inst: Instance, kernel: np.ndarray, hum: Sequence[float]) -> None:
     """Filter the EEG, MEG, EOG and ECG of loaded data in place; bad spans are stretches too."""
-    picks = mne.pick_types(
-        inst.info, meg=True, eeg=True, eog=True, ecg=True, ref_meg=True, exclude=()
-    )
-    sfreq = inst.info["sfreq"]
+    picks, sfreq = _filtered_channels(inst.info), inst.info["sfreq"]
     if not isinstance(inst, mne.io.BaseRaw):
         for trial in trial_array(inst):
             trial[picks] = _convolve(trial[picks], kernel, hum, sfreq)
         return
-    edges = {0, int(inst.n_times)}
-    for segment in find_segments(inst, None, None, True):
-        edges |= {segment.start, segment.stop}
-    for start, stop in pairwise(sorted(edges)):
+    for start, stop in _stretches(inst):
         n_blocks = len(picks) * (stop - start + len(kernel)) // _BLOCK_VALUES + 1
         for rows in np.array_split(picks, min(n_blocks, len(picks))):
             data = inst.get_data(rows, start, stop, verbose="error")
             inst[rows, start:stop] = _convolve(data, kernel, hum, sfreq)
+
+
+def filter_to_disk(
+    raw: mne.io.BaseRaw,
+    kernel: np.ndarray,
+    hum: Sequence[float],
+    mixing: tuple[list[str], np.ndarray] | None,
+) -> mne.io.BaseRaw:
+    """Return what ``apply_kernel`` gives, as a Raw that is not loaded, in bounded memory.
+
+    ``mixing`` names channels, and a matrix that is applied to them too.
+    """
+    picks, sfreq, half = _filtered_channels(raw.info), raw.info["sfreq"], len(kernel) // 2
+    length = max(4 * len(kernel), 2 * _BLOCK_VALUES // len(picks))
+    single = kernel.astype("f4")[None]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return raw.get_data(picks, start, stop, verbose="error")
+
+    def blocks() -> Iterator[np.ndarray]:
+        for first, last in _stretches(raw):
+            parts = [(start, min(start + length, last)) for start in range(first, last, length)]
+            # The whole stretch's, since a block's own would leave a step between two blocks.
+            offset = sum(read(*part).sum(axis=1, keepdims=True) for part in parts) / (last - first)
+            for start, stop in parts:
+                data = read(begin := max(start - half, first), min(stop + half, last))
+                if data.shape[1] < stop - start + 2 * half:  # it reaches an end of the stretch
+                    data = _padded(data, half, hum, sfreq)[
+                        :, start - begin : stop - begin + 2 * half
+                    ]
+                data -= offset
+                block = fftconvolve(data.astype("f4"), single, "valid", 1)
+                block += round(kernel.sum()) * offset
+                if mixing is not None:
+                    rows = [np.searchsorted(picks, raw.ch_names.index(name)) for name in mixing[0]]
+                    block[rows] = mixing[1] @ block[rows]
+                yield block
+
+    with np.errstate(invalid="ignore"):
+        return with_spooled(raw, picks, blocks())
+
+
+def _filtered_channels(info: mne.Info) -> np.ndarray:
+    return mne.pick_types(info, meg=True, eeg=True, eog=True, ecg=True, ref_meg=True, exclude=())
+
+
+def _stretches(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    edges = {0, int(raw.n_times)}
+    for segment in find_segments(raw, None, None, True):
+        edges |= {segment.start, segment.stop}
+    return list(pairwise(sorted(edges)))
 
 
 def set_band(inst: Instance, low: float, high: float) -> None:
@@ -95,13 +141,16 @@ def check_band(info: mne.Info, fmin: float, fmax: float) -> str:
 def _convolve(
     data: np.ndarray, kernel: np.ndarray, hum: Sequence[float], sfreq: float
 ) -> np.ndarray:
-    half = len(kernel) // 2
     with np.errstate(invalid="ignore"):
-        before, after = (_lead_in(x, half, hum, sfreq) for x in (data, data[:, ::-1]))
-        padded = np.hstack([before, data, after[:, ::-1]])
+        padded = _padded(data, len(kernel) // 2, hum, sfreq)
         # A high-pass leaves a trace of an offset, which may be 10,000 times the signal.
         offset = data.mean(axis=1, keepdims=True)
         return oaconvolve(padded - offset, kernel[None], "valid", 1) + round(kernel.sum()) * offset
+
+
+def _padded(data: np.ndarray, length: int, hum: Sequence[float], sfreq: float) -> np.ndarray:
+    before, after = (_lead_in(x, length, hum, sfreq) for x in (data, data[:, ::-1]))
+    return np.hstack([before, data, after[:, ::-1]])
 
 
 def _lead_in(data: np.ndarray, length: int, hum: Sequence[float], sfreq: float) -> np.ndarray:
