@@ -14,7 +14,8 @@ from picard import picard
 from sklearn.utils.extmath import randomized_svd
 from threadpoolctl import threadpool_limits
 
-from mne_srcica import SourceSpaceICA, make_template_forward
+from mne_srcica import make_template_forward, read_estimator
+from mne_srcica.cli import main
 from mne_srcica.simulation import (
     Source,
     make_background,
@@ -55,8 +56,8 @@ def _assembled(folder: Path, count: int) -> None:
     ).argmax(axis=0)
 
 
-def _long(folder: Path, forward: mne.Forward | None, count: int | None) -> SourceSpaceICA:
-    return whole_fit(mne.io.read_raw(folder / "long_raw.fif"), forward, count)
+def _command(folder: Path, *options: str) -> None:
+    main(["run", str(folder / "long_raw.fif"), "--out", str(folder / "out"), "--quiet", *options])
 
 
 def _measured(task: Callable, *args: object) -> tuple[float, float, object]:
@@ -89,7 +90,7 @@ def _planted(raw: mne.io.BaseRaw, forward: mne.Forward, rng: np.random.Generator
 
 
 def _write_long(folder: Path, plan: Plan, rng: np.random.Generator) -> tuple:
-    """Write 306 channels at 1 kHz: one simulated stretch, repeated, since only the size matters."""
+    """Write unfiltered MEG at 1 kHz: one stretch, repeated, since only the size matters."""
     info = mne.io.read_info(common.data_folder() / "vectorview/sample_1s_raw_sss.fif")
     info = mne.Info(
         {**mne.pick_info(info, mne.pick_types(info, meg=True)), "sfreq": 1000.0, "proc_history": []}
@@ -99,7 +100,12 @@ def _write_long(folder: Path, plan: Plan, rng: np.random.Generator) -> tuple:
     forward = common.meg_forward(16) if plan.quick else make_template_forward(info, spacing=13)
     info = mne.pick_info(info, mne.pick_channels(info["ch_names"], forward.ch_names))
     raw, truth = _planted(make_background(info, seconds, cov, rng), forward, rng)
-    raw.save(folder / "part_raw.fif")
+    sizes = raw.get_data().std(axis=1, keepdims=True)
+    drift = 20 * rng.standard_normal(sizes.shape) * np.cos(2 * np.pi * raw.times / seconds)
+    hum = rng.standard_normal(sizes.shape) * np.sin(2 * np.pi * 50 * raw.times)
+    data = raw.get_data() + sizes * (drift + hum + 0.2 * rng.standard_normal(hum.shape))
+    unfiltered = mne.Info({**raw.info, "highpass": 0.0, "lowpass": 330.0})
+    mne.io.RawArray(data, unfiltered).save(folder / "part_raw.fif")
     parts = [mne.io.read_raw(folder / "part_raw.fif") for _ in range(minutes)]
     mne.concatenate_raws(parts).set_annotations(None).save(folder / "long_raw.fif")
     return raw, truth
@@ -123,12 +129,10 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
             ("Ratio", *theirs / ours),
         ]
         raw, truth = _write_long(folder, plan, rng)
-        *figures, model = _isolated(_long, folder, *((forward, 4) if plan.quick else (None, None)))
+        small = ("--forward", str(folder / "meg-fwd.fif"), "--n-components", "4", "--no-report")
+        figures = measure(_command, folder, *small * plan.quick)[:2]
+        model = read_estimator(folder / "out/long_raw-srcica.h5")
         worst = score_sources(model, raw, truth)["error_mm"].max()
-        rows.append(
-            (
-                f"An hour of 306 channels at 1 kHz, from disk (largest error {worst:.1f} mm)",
-                *figures,
-            )
-        )
+        task = "mne-srcica run on an unfiltered hour of 306 channels at 1 kHz"
+        rows.append((f"{task} (largest error {worst:.1f} mm)", *figures))
     yield "memory", pd.DataFrame(rows, columns=["Task", "Time (s)", "Peak memory (GB)"]).round(2)

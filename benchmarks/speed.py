@@ -13,7 +13,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_srcica import SourceSpaceICA
+from mne_srcica import SourceSpaceICA, make_template_forward, prepare_recording
 from mne_srcica.estimators.shared.peaks import locate_dipoles
 from mne_srcica.inputs.model.problem import Setup
 
@@ -45,12 +45,6 @@ def seconds(works: Iterable[Callable[[], object]]) -> float:
     return float(np.median(times))
 
 
-def _in_turn(ours: Callable, theirs: Callable, seeds: range) -> np.ndarray:
-    """Return both median times; they alternate, so that a busy spell slows both."""
-    times = [[seconds([partial(work, seed)]) for work in (ours, theirs)] for seed in seeds]
-    return np.median(times, axis=0)
-
-
 def whole_fit(
     raw: mne.io.BaseRaw, forward: mne.Forward | None, n_components: int | None
 ) -> SourceSpaceICA:
@@ -68,49 +62,57 @@ def _python(*args: object) -> None:
     subprocess.run([sys.executable, *map(str, args)], env=env, check=True, capture_output=True)
 
 
-def _command(plan: Plan, seeds: range) -> tuple[tuple, pd.DataFrame]:
-    """Return the whole command's row, and what else a user of the command waits for."""
-    with tempfile.TemporaryDirectory() as name:
-        folder, file = Path(name), common.edf_file(1, 2)
-        if plan.quick:
-            file = folder / "short_raw.fif"
-            common.physionet(1, 2).copy().pick(range(0, 64, 4)).crop(0, 10).save(file)
-        ours = partial(_python, "-m", "mne_srcica", "run", file, "--out", folder / "out")
-        if not plan.quick:
-            ours()  # fills the cache
-        script = partial(_python, "-c", _PICARD_SCRIPT, file)
-        times = _in_turn(partial(ours, "--overwrite", "--seed"), script, seeds)
-        row = (
-            "mne-srcica run, with its refits and report: 1 min of 64 electrodes",
-            times[0],
-            "A script that reads, filters and runs Picard",
-            times[1],
-        )
-        size = next(folder.glob("out/*-report.html")).stat().st_size / 1e6
-    asked = seconds(partial(_python, "-m", "mne_srcica", "--help") for _ in seeds)
-    return row, pd.DataFrame({"Report (MB)": [size], "Time for --help (s)": [asked]})
+def _recordings(plan: Plan) -> Iterator[tuple[str, Path, int]]:
+    """Yield a name, a file and a number of components."""
+    folder = common.data_folder()
+    yield "PhysioNet 1, rest", common.edf_file(1, 2), 63
+    if not plan.quick:
+        yield "PhysioNet 79, rest", common.edf_file(79, 1), 40
+        yield "PhysioNet 8, movement", common.edf_file(8, 7), 40
+        yield "PhysioNet 11, movement", common.edf_file(11, 3), 63
+        yield "EEGLAB", folder / "eeglab/eeglab_data.set", 29
+        yield "Mental arithmetic", folder / "eegmat/Subject01_1.edf", 18
 
 
-def _against_mne(plan: Plan, raw: mne.io.BaseRaw, count: int, seeds: range) -> Iterator[tuple]:
+def _against_picard(plan: Plan) -> pd.DataFrame:
+    """Time the fit and the whole command, each right after its peer."""
+    rows = []
+    for name, file, count in _recordings(plan):
+        raw = prepare_recording(file, find_bad_spans=False).pick("eeg")
+        with tempfile.TemporaryDirectory() as folder:
+            if plan.quick:
+                file, count = Path(folder, "short_raw.fif"), 2
+                raw.pick(range(0, 64, 4)).crop(0, 10).save(file)
+            forward = make_template_forward(raw.info)
+            whole_fit(raw, forward, 2)  # loads the cortex and the atlas, and fills the cache
+            works = (
+                partial(whole_fit, raw, forward, count),
+                partial(peers.sensor_ica, raw, count, 0),
+                partial(mne.preprocessing.ICA(count, method="picard", rng=0).fit, raw),
+                partial(_python, "-m", "mne_srcica", "run", file, "--out", Path(folder, "out")),
+                partial(_python, "-c", _PICARD_SCRIPT, file, 0),
+            )
+            fit, loose, default, command, script = (seconds([work]) for work in works)
+        size = f"{len(raw.ch_names)} × {raw.times[-1]:.0f} s"
+        times = (fit, loose / fit, default / fit, command, script / command)
+        rows.append((f"{name}, {size}", str(count), *times))
+    titles = ["Fit (s)", "Picard at 1e-4 over it", "Picard's default over it"]
+    titles += ["Command (s)", "Picard script over it"]
+    table = pd.DataFrame(rows, columns=["Recording", "Components", *titles])
+    table.loc[len(table)] = ["Median", "", *table[titles].median()]
+    return table.round(1)
+
+
+def _dipoles(plan: Plan, raw: mne.io.BaseRaw, count: int, seeds: range) -> pd.DataFrame:
     forward = common.eeg_forward()
     patterns = whole_fit(raw, forward, count).patterns_[: min(count // 2, _N_LOCATED)]
-    times = _in_turn(
-        lambda _: whole_fit(raw, forward, count), partial(peers.sensor_ica, raw, count), seeds
-    )
-    yield (
-        "Fit, maps, origins and positions: 40 components, 4 min of 64 electrodes",
-        times[0],
-        "Picard alone",
-        times[1],
-    )
     problem = Setup(forward).read(raw)[1]
     whitened = patterns @ problem.space.whitener.T
     bem = mne.make_sphere_model(common.SPHERE_CENTRE, 0.05) if plan.quick else common.eeg_bem()
-    yield (
-        f"The dipoles of {len(patterns)} components",
-        seconds(partial(locate_dipoles, problem, whitened) for _ in seeds),
-        "mne.fit_dipole",
-        seconds([partial(peers.fit_dipoles, raw, patterns, forward, bem)]),
+    ours = seconds(partial(locate_dipoles, problem, whitened) for _ in seeds)
+    theirs = seconds([partial(peers.fit_dipoles, raw, patterns, forward, bem)])
+    return pd.DataFrame(
+        {"Dipoles": [len(patterns)], "Ours (s)": ours, "mne.fit_dipole (s)": theirs}
     )
 
 
@@ -134,9 +136,6 @@ def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     count, seeds = 2 if plan.quick else 40, plan.trials(3)
     raw = mne.concatenate_raws([common.physionet(1, run).copy() for run in (3, 4)])
     raw.crop(0, 10 if plan.quick else 240, include_tmax=False)
-    row, waits = _command(plan, seeds)
-    rows = [row, *_against_mne(plan, raw, count, seeds)]
-    table = pd.DataFrame(rows, columns=["Task", "Ours (s)", "Peer", "Peer (s)"])
-    yield "speed", table.assign(Ratio=(table["Peer (s)"] / table["Ours (s)"]).round(1)).round(2)
-    yield "speed_command", waits.round(2)
+    yield "speed", _against_picard(plan)
+    yield "speed_dipoles", _dipoles(plan, raw, count, seeds).round(2)
     yield "scaling", _growth(plan, raw, count, seeds).round(2)

@@ -1,4 +1,4 @@
-"""Separation by both cues: differences between spectra, and changes over time.
+"""Separation by three cues: spectra, changes over time, and heavy tails.
 
 Each component's short-time cosine coefficients are modelled as independent Gaussians whose
 variance is a spectrum times an envelope, ``v(t, f) = S(f) E(t)``. The unmixing matrix ``W``
@@ -6,7 +6,9 @@ minimises the negative log-likelihood::
 
     ½ Σᵢ mean over t, f of [ (yᵢ² + ε ‖wᵢ‖²) / vᵢ + log vᵢ ] − log |det W|
 
-averaged over a short window, which resolves spikes, and a long one, which resolves rhythms.
+averaged over a short window, which resolves spikes, and a long one, which resolves rhythms. With
+ample data, the average also takes in the likelihood of the samples under Student's t, which tells
+blinks, heartbeats and bursts apart by their few large values.
 """
 
 from collections.abc import Iterable, Iterator
@@ -29,6 +31,12 @@ _THINNING = 4
 _AMPLE = 2  # coefficients for each weight of the unmixing matrix
 _WORTH_THINNING = 2**17  # values; fewer take no time anyway
 _ROUGH_TOL = 3e-3
+_TAILS_WEIGHT = 0.3  # beside 1 for each window; with more, fewer components return in other data
+_TAILS_RATE = 80.0  # Hz; neighbouring samples say the same of the tails
+_FREEDOM = 2.0  # of Student's t
+# Samples for each weight of the unmixing matrix, from which the tails count at all, and in full.
+# With fewer, a solver makes spikes out of noise. A few components count as this many weights more.
+_TAILS_FROM, _TAILS_FULL, _LEAST_WEIGHTS = 2.0, 6.0, 500
 
 
 def cosine_coefficients(segments: list[np.ndarray], hop: int) -> np.ndarray:
@@ -75,6 +83,8 @@ class _Resolution:
     A block is (components, bands, frames): with the frames innermost, NumPy's loops are long
     even when the bands are few. The work space is allocated once.
     """
+
+    weight = 1.0
 
     def __init__(self, coefficients: np.ndarray) -> None:
         count, self.n_frames, self.n_bands = coefficients.shape
@@ -144,6 +154,55 @@ class _Resolution:
         return _Point(loss / 2, gradient, curvature, [spectra])
 
 
+class _Tails:
+    """The samples themselves. A component's squared scale takes the place of its spectrum."""
+
+    n_bands = 1
+
+    def __init__(self, samples: np.ndarray, weight: float) -> None:
+        self.weight, self.n_frames = weight, samples.shape[1]
+        parts = np.array_split(samples, 4 * samples.size // _BLOCK_VALUES + 1, axis=1)
+        self._blocks = [np.ascontiguousarray(part, "f4") for part in parts]
+
+    def thinned(self) -> "_Tails":
+        """Return an evenly spread share of the samples."""
+        return _Tails(np.hstack(self._blocks)[:, ::_THINNING], self.weight)
+
+    def first_spectra(self, unmixing: np.ndarray) -> np.ndarray:
+        """Return the squared scales that fit best."""
+        scales = np.sum(unmixing**2, axis=1, keepdims=True) / 2
+        for _ in range(_HALVINGS):
+            scales = self.evaluate(unmixing, scales).spectra[0]
+        return scales
+
+    def evaluate(self, unmixing: np.ndarray, scales: np.ndarray) -> _Point:
+        """Derive at the last ``scales``, and improve them by Newton's step for the next time."""
+        count, floors = len(unmixing), _FREEDOM * scales
+        single, offsets = unmixing.astype("f4"), floors.astype("f4")
+        products, (logs, first, second) = np.zeros((count, count)), np.zeros((3, count, 1))
+        for block in self._blocks:
+            sources = single @ block
+            work = np.square(sources)
+            work += offsets
+            logs += np.log(work).sum(axis=1, keepdims=True)
+            np.reciprocal(work, out=work)
+            first += work.sum(axis=1, keepdims=True)
+            second += np.vecdot(work, work)[:, None]
+            work *= sources
+            products += work @ sources.T
+        power = (1 + _FREEDOM) / self.n_frames
+        first, second = power * floors * first, power * floors**2 * second
+        # The slope and the curvature of twice the loss, in the logarithm of a squared scale.
+        slope, bend = first - _FREEDOM, first - second
+        step = np.clip(-slope / bend, -1, 1)
+        loss = power * logs - _FREEDOM * np.log(scales) + slope * step + bend * step**2 / 2
+        curvature = (2 * second - first) / floors * np.sum(unmixing**2, axis=1)  # of sphered data
+        return _Point(loss.sum() / 2, power * products, curvature, [scales * np.exp(step)])
+
+
+_Cue = _Resolution | _Tails
+
+
 def _flat(block: np.ndarray) -> np.ndarray:
     return block.reshape(len(block), -1)
 
@@ -152,13 +211,14 @@ def _floors(unmixing: np.ndarray) -> np.ndarray:
     return _FLOOR * np.sum(unmixing**2, axis=1, keepdims=True)
 
 
-def _evaluate(data: list[_Resolution], unmixing: np.ndarray, spectra: list[np.ndarray]) -> _Point:
-    """Average the resolutions, and keep the Hessian's blocks positive definite."""
+def _evaluate(data: list[_Cue], unmixing: np.ndarray, spectra: list[np.ndarray]) -> _Point:
+    """Average the cues, and keep the Hessian's blocks positive definite."""
     points = [one.evaluate(unmixing, last) for one, last in zip(data, spectra, strict=True)]
-    loss = np.mean([point.loss for point in points]) - np.linalg.slogdet(unmixing)[1]
-    gradient = np.mean([point.gradient for point in points], axis=0)
+    weights = [one.weight for one in data]
+    loss = np.average([point.loss for point in points], 0, weights) - np.linalg.slogdet(unmixing)[1]
+    gradient = np.average([point.gradient for point in points], 0, weights)
     np.fill_diagonal(gradient, 0)  # the loss does not depend on a component's scale
-    curvature = np.mean([point.curvature for point in points], axis=0)
+    curvature = np.average([point.curvature for point in points], 0, weights)
     least = (curvature + curvature.T - np.sqrt((curvature - curvature.T) ** 2 + 4)) / 2
     curvature += np.maximum(_LEAST_CURVATURE - least, 0)
     return _Point(loss, gradient, curvature, [point.spectra[0] for point in points])
@@ -193,21 +253,26 @@ def spectral_ica(
     lengths = np.array([segment.shape[1] for segment in segments])
     longest = np.sum(lengths**2) // np.sum(lengths) // 2  # two frames in a typical segment
     hops = sorted({int(max(min(round(hop * sfreq), longest), 1)) for hop in _HOPS})
-    data = [_Resolution(cosine_coefficients(segments, hop)) for hop in hops]
+    data: list[_Cue] = [_Resolution(cosine_coefficients(segments, hop)) for hop in hops]
+    samples = np.hstack([segment[:, :: max(round(sfreq / _TAILS_RATE), 1)] for segment in segments])
+    ample = samples.shape[1] / (len(start) ** 2 + _LEAST_WEIGHTS)
+    if weight := np.interp(ample, [_TAILS_FROM, _TAILS_FULL], [0, _TAILS_WEIGHT]):
+        data.append(_Tails(samples, float(weight)))
+    del samples
     return _descend(data, _warm_start(data, start, max_iter), max_iter, tol)
 
 
-def _warm_start(data: list[_Resolution], start: np.ndarray, max_iter: int) -> np.ndarray:
+def _warm_start(data: list[_Cue], start: np.ndarray, max_iter: int) -> np.ndarray:
     """Take the first steps on a share of the frames, if that share is itself ample."""
     count, n_kept = len(start), min(one.n_frames * one.n_bands for one in data) / _THINNING
     if n_kept < max(_AMPLE * count**2, _WORTH_THINNING / count):
         return start
-    few = [one.thinned() for one in data]
+    few: list[_Cue] = [one.thinned() for one in data]
     return _descend(few, _warm_start(few, start, max_iter), max_iter, _ROUGH_TOL)[0]
 
 
 def _descend(
-    data: list[_Resolution], unmixing: np.ndarray, max_iter: int, tol: float
+    data: list[_Cue], unmixing: np.ndarray, max_iter: int, tol: float
 ) -> tuple[np.ndarray, int, bool]:
     point = _evaluate(data, unmixing, [one.first_spectra(unmixing) for one in data])
     history: list[tuple[np.ndarray, np.ndarray]] = []

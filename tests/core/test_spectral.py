@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.stats import ortho_group
 
 from mne_srcica.core import spectral
@@ -31,8 +32,11 @@ def test_coefficients_are_the_modified_cosine_transform():
         assert np.corrcoef(found[1:-1, band], literal[:, band])[0, 1] > 1 - 1e-6
 
 
-def test_gradient_is_the_slope_of_the_loss():
-    data = [spectral._Resolution(spectral.cosine_coefficients([mixture(4, 3000)[1]], 10))]
+@pytest.mark.parametrize("cue", ["window", "tails"])
+def test_gradient_is_the_slope_of_the_loss(cue):
+    mixed = mixture(4, 3000)[1]
+    window = spectral._Resolution(spectral.cosine_coefficients([mixed], 10))
+    data = [window if cue == "window" else spectral._Tails(mixed, 1)]
 
     def at(unmixing):
         spectra = [data[0].first_spectra(unmixing)]
@@ -62,3 +66,13 @@ def test_a_long_recording_needs_fewer_full_steps_for_the_same_sources(monkeypatc
     assert warm_steps < cold_steps / 2
     for truth in (sources, cold @ mixed):
         assert np.abs(np.corrcoef(truth, warm @ mixed)[:10, 10:]).max(axis=1).min() > 0.999
+
+
+def test_the_tails_loss_is_students_likelihood_at_the_best_scale():
+    samples = np.random.default_rng(0).standard_t(3, (2, 2000)) * [[1], [3]]
+    tails = spectral._Tails(samples, 1)
+    scales = tails.first_spectra(np.eye(2))
+    best = [stats.t.fit(row, fdf=2, floc=0)[2] for row in samples]
+    np.testing.assert_allclose(np.sqrt(scales[:, 0]), best, rtol=1e-3)
+    literal = -sum(stats.t.logpdf(x, 2, 0, s).mean() for x, s in zip(samples, best, strict=True))
+    assert tails.evaluate(np.eye(2), scales).loss == pytest.approx(literal, abs=1e-4)
