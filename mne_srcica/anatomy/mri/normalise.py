@@ -22,14 +22,17 @@ from .scan import VOXEL, Volume
 from .warp import HIGH, LOW, Warp, along_axes, cosines
 
 CENTRE = np.array([0.0, -18.0, 8.0])  # of the brain, in MNI305 (mm)
+# The T1 template has a larger brain than fsaverage, whose cortex is what the warp carries. With
+# these factors about the centre, that cortex lies in the T1's grey matter.
+_LARGER = np.array([1.04, 1.04, 1.06])
 _RIM = 3.0  # mm of fluid and bone around the brain that are matched too
 # The template is a brain alone. Blurring mixes in what lies around it, so it gets a skull and a
 # scalp: the distances from the brain (mm), and the brightness there.
 _SURROUNDINGS = ((0, 3, 7, 10, 14, 17), (0.25, 0.15, 0.15, 0.6, 0.6, 0.2))
 # The turns (degrees about x, y and z) and sizes of the search; then those of a second, wider one.
 _SEARCHES = (
-    (((-30, -15, 0, 15), (0,), (0,)), (0.8, 0.92)),
-    (((-50, -30, -10, 10, 30), (-25, 0, 25), (-25, 0, 25)), (0.7, 0.9)),
+    (((-30, -15, 0, 15), (0,), (0,)), (0.84, 0.96)),
+    (((-50, -30, -10, 10, 30), (-25, 0, 25), (-25, 0, 25)), (0.72, 0.92)),
 )
 _N_STARTS = 3
 _GOOD_START = 0.6  # the likeness that needs no wider search
@@ -58,7 +61,8 @@ def template() -> tuple[Volume, Volume]:
 
     image = load_mni152_template(resolution=1)
     fine = ndimage.gaussian_filter(image.get_fdata(dtype=np.float32), 0.6)
-    to_voxels = np.linalg.inv(image.affine) @ MNI305_TO_MNI152 @ from_matvec(VOXEL * np.eye(3), LOW)
+    grid = from_matvec(VOXEL * np.diag(_LARGER), CENTRE + _LARGER * (LOW - CENTRE))
+    to_voxels = np.linalg.inv(image.affine) @ MNI305_TO_MNI152 @ grid
     shape = tuple(((HIGH - LOW) / VOXEL).astype(int) + 1)
     data = ndimage.affine_transform(fine, to_voxels, output_shape=shape, order=1)
     brain = ndimage.binary_fill_holes(data > 0.25)
