@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 
-from mne_srcica import SourceSpaceICA
+from mne_srcica import SourceSpaceICA, make_mri_forward
 from mne_srcica.anatomy.electrodes import standard_montage
-from mne_srcica.anatomy.mri.forward import make_mri_forward
 from mne_srcica.simulation import make_waveform
 
 from . import other_heads, real_heads

@@ -14,11 +14,9 @@ import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 
+from mne_srcica import MriHead, make_mri_forward, make_mri_head
 from mne_srcica.anatomy.cortex import template_cortex
 from mne_srcica.anatomy.frames import read_mri_to_mni
-from mne_srcica.anatomy.mri.building import make_mri_head
-from mne_srcica.anatomy.mri.forward import make_mri_forward
-from mne_srcica.anatomy.mri.person import MriHead
 from mne_srcica.anatomy.template_files import ray_lengths
 from mne_srcica.core.lead_field import unit_rows
 
@@ -74,7 +72,9 @@ def _between_people(names: tuple[str, ...]) -> pd.DataFrame:
         centres["Warp"].append(head.to_mni(own))
     apart = {k: [_mean_mm(*x) / 1000 for x in combinations(v, 2)] for k, v in centres.items()}
     table = pd.DataFrame(apart).agg(["mean", "min", "max"]).T.round(1)
-    return table.set_axis(["Mean", "Nearest pair", "Furthest pair"], axis=1).reset_index(names="Map")
+    return table.set_axis(["Mean", "Nearest pair", "Furthest pair"], axis=1).reset_index(
+        names="Map"
+    )
 
 
 def _sameness(names: tuple[str, ...]) -> pd.DataFrame:
@@ -97,7 +97,10 @@ def _cost(name: str) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "T1.nii.gz"
         nib.save(altered_scans.resliced(nib.load(real_heads.scan_of(name)), (1, 1, 1)), path)
-        command, env = [sys.executable, "-c", _COST, path], os.environ | {"MNE_SRCICA_CACHE": folder}
+        command, env = (
+            [sys.executable, "-c", _COST, path],
+            os.environ | {"MNE_SRCICA_CACHE": folder},
+        )
         output = subprocess.run(command, env=env, capture_output=True, check=True, text=True).stdout
     seconds, memory = map(float, output.split()[-2:])
     return pd.DataFrame({"CPU time (s)": [round(seconds)], "Peak memory (GB)": [round(memory, 2)]})

@@ -18,8 +18,8 @@ UNPLACED, SKULL, DOUBTS = "unplaced_template", "skull_conductivity", "doubts"
 # is common to a recording's sources, and that no pattern can show. Height is the least
 # sure, since neither the scalp nor the ears fix how the brain is pitched.
 _BASES = {
-    "names": ("the template, with the electrodes at their standard sites", (6.0, 7.5, 10.3)),
-    "digitised": ("the template, scaled to the digitised head", (5.5, 6.5, 10.2)),
+    "names": ("the template, with the electrodes at their standard sites", (5.5, 6.5, 9.3)),
+    "digitised": ("the template, scaled to the digitised head", (5.0, 6.0, 9.3)),
     "shape": ("the template, scaled to digitised points with no landmarks", (6.0, 8.0, 10.5)),
     "landmarks": ("the template, scaled to the nasion and the ears", (6.5, 9.0, 11.0)),
     "none": ("the template, at a guessed place among the sensors", (12.0, 15.0, 15.0)),

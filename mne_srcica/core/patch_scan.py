@@ -42,6 +42,10 @@ class Scores:
         """The candidates' probabilities, given that it is one of them."""
         return _exp(self.log_weights - self.log_evidence)
 
+    def flattened(self, root: float) -> np.ndarray:
+        """Return the probabilities that this root of the weights gives."""
+        return Scores(self.log_weights / np.float32(root)).posterior
+
 
 def _exp(values: np.ndarray) -> np.ndarray:
     return np.exp(np.maximum(values, -40))  # tinier numbers are slow to work with

@@ -8,7 +8,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from ...anatomy.cortex import Cortex, carried_cortex, own_cortex
-from ...anatomy.frames import METRES_TO_MM, TEMPLATE_SUBJECT
+from ...anatomy.frames import METRES_TO_MM
 from ...anatomy.posterior import Posterior
 from ...anatomy.registration import Registration
 from ...core import dipoles
@@ -19,8 +19,17 @@ from ...inputs.model.problem import Problem
 from ...sources.columns import PARTNER, POSITION
 from .peaks import dipole_table
 
-# How strong a patch's fields along x, y and z are, beside that along its normals.
-_LOOSE_ON_TEMPLATE, _LOOSE_ON_OWN = 0.4, 0.2
+
+@dataclass(frozen=True)
+class _Folds:
+    """How far the folds of a model's cortex are taken for the person's own."""
+
+    looseness: float  # a patch's fields along x, y and z, over that along its normals
+    flattening: float  # the root that is taken of the patches' weights, to find their centre
+
+
+# Where the head is known and its folds are not, a sharp posterior would choose among wrong folds.
+_ON_OWN, _ON_TEMPLATE, _ON_SCAN = _Folds(0.2, 1.0), _Folds(0.4, 1.5), _Folds(0.8, 2.5)
 # The prior odds, against one patch, of a mirrored pair, of a source off the cortex, and of
 # activity that is spread over the whole cortex.
 _PAIR_ODDS, _DEEP_ODDS, _SPREAD_ODDS = 0.05, 0.02, 0.1
@@ -114,10 +123,10 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     patches, count = cortex.patches, len(gain)
     normals = cortex.normals @ np.linalg.inv(head.head_to_mri[:3, :3]).T
     normals = np.einsum("pox,px->po", space.field.axes[:count], normals)
-    looseness = _LOOSE_ON_TEMPLATE if head.cortex_subject == TEMPLATE_SUBJECT else _LOOSE_ON_OWN
-    fields, prior = patch_fields(gain, normals, cortex.areas, patches, looseness)
+    folds = _ON_SCAN if head.mri else _ON_TEMPLATE if head.is_template else _ON_OWN
+    fields, prior = patch_fields(gain, normals, cortex.areas, patches, folds.looseness)
     singles = scanner.score(fields, prior)
-    weights, evidence = singles.posterior, singles.log_evidence
+    weights, evidence = singles.flattened(folds.flattening), singles.log_evidence
     best = fields[weights.argmax(axis=0)]
     explained = dipoles.explained_by(best.astype(float), scanner.reduced)
     side = np.zeros(len(evidence), int)
@@ -130,8 +139,9 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
         side[both.log_evidence + np.log(_PAIR_ODDS) < evidence] = 0
         paired = side != 0
         weights[:, paired] = 0
+        halves = both.flattened(folds.flattening)[:, paired] / 2
         for members in pairs.T:
-            np.add.at(weights, np.ix_(members, paired), both.posterior[:, paired] / 2)
+            np.add.at(weights, np.ix_(members, paired), halves)
         explained[paired] = fit[paired]
         evidence = np.logaddexp(evidence, both.log_evidence + np.log(_PAIR_ODDS))
     # With many sensors, the scan's dimensions hold only part of a pattern.
