@@ -81,8 +81,8 @@ def on_scalp(mni):
 
 @cache
 def landmarks():
-    """The left ear, the nasion and the right ear in the scan (mm)."""
-    return on_scalp(np.array([[-80.0, -21, -48], [0, 83, -43], [80, -21, -48]]))
+    """Return the left ear, the nasion and the right ear in the scan (mm)."""
+    return from_template(np.array([[-80.0, -21, -48], [0, 83, -43], [80, -21, -48]]))
 
 
 @cache

@@ -83,8 +83,9 @@ def test_a_transform_is_used_and_checked():
         helmet(), phantom.head(), spacing=30, trans=mne.Transform("head", "mri", to_scan)
     )
     assert misplacement(np.linalg.inv(forward["mri_head_t"]["trans"])) < 1e-3
+    shifted = to_scan @ nib.affines.from_matvec(np.eye(3), [0, 0.025, 0])
     with pytest.raises(ValueError, match="sensors do not fit the head"):
-        make_mri_forward(info, phantom.head(), trans=mne.Transform("head", "mri"))
+        make_mri_forward(info, phantom.head(), trans=mne.Transform("head", "mri", shifted))
 
 
 def test_meg_is_placed_by_its_shape_or_by_marked_landmarks():

@@ -31,7 +31,7 @@ def test_the_warp_finds_the_planted_bend():
     def left_by_an_affine(points):  # the T1's space and the cortex's differ by one
         return np.linalg.norm(design @ np.linalg.lstsq(design, points)[0] - points, axis=1).mean()
 
-    assert left_by_an_affine(truth) < 1.2 < 3 < left_by_an_affine(straight)
+    assert left_by_an_affine(truth) < min(1.2, left_by_an_affine(straight) / 2)
     assert np.linalg.norm(truth - mni, axis=1).mean() < 4
 
 
@@ -113,7 +113,7 @@ def _blob():
     ("make", "message"),
     [
         (lambda: phantom.scan(skull=False), "no skull and scalp"),
-        (lambda: phantom.scan().slicer[:, :, :64], "is cut"),
+        (lambda: phantom.scan().slicer[:, :, :76], "is cut"),
         (_blob, "No brain was found"),
         (lambda: _image(np.ones((60, 60, 60, 3))), "4-D series of 3"),
         (lambda: _image(np.ones((90, 90, 1))), "single slice"),

@@ -26,8 +26,9 @@ from .warp import Warp
 
 NOTED = "mri_head"  # the key under which a forward's ``src.info`` holds its head
 _FOLDER = "heads-1"  # a change to how heads are computed takes a new number
-_LEAST_LIKENESS = 0.55  # real heads reach 0.7 to 0.85, and a wrong place stays below 0.5
-_LEAST_BRAIN, _LEAST_IN_VIEW, _LEAST_SEEN = 0.95, 0.7, 0.6  # shares of the brain and the scalp
+_LEAST_LIKENESS = 0.55  # real heads reach 0.7 to 0.85, and one that faces backwards 0.47
+_LEAST_BRAIN = 0.95  # the share of it that the scan must hold
+_LEAST_IN_VIEW, _LEAST_SEEN, _LEAST_CLEAR = 0.7, 0.88, 0.6  # shares of the scalp; see ``Layers``
 _SIZES = (0.55, 1.25)  # of a brain along its axes, over the template's
 _LEAST_SQUEEZE = 0.15  # of a volume; at zero the warp folds
 _AIR = 5.0  # mm around the scalp that the picture keeps
@@ -156,9 +157,14 @@ def _check_fit(fit: Fit) -> None:
 def _check_layers(layers: Layers) -> None:
     if layers.seen < _LEAST_SEEN:
         raise ValueError(
-            f"The scan shows no skull and scalp around the brain (they were found over "
-            f"{layers.seen:.0%} of the head). It may be skull-stripped, or have a noisy background "
-            f"as an MP2RAGE has. Pass the original T1, or the denoised MP2RAGE, {_OR_TEMPLATE}"
+            f"The scan shows no skull and scalp over {1 - layers.seen:.0%} of the head. It may be "
+            f"skull-stripped, or cut and filled with zeros. Pass the original T1, {_OR_TEMPLATE}"
+        )
+    if layers.clear < _LEAST_CLEAR:
+        raise ValueError(
+            f"The scalp cannot be told from the air over {1 - layers.clear:.0%} of the head. The "
+            "background may be noisy, as in an MP2RAGE, or the skull may be stripped. Pass the "
+            f"original T1 or the denoised MP2RAGE, {_OR_TEMPLATE}"
         )
     if layers.in_view < _LEAST_IN_VIEW:
         raise ValueError(

@@ -17,6 +17,7 @@ VOXEL = 2.0  # mm; finer voxels would show folds that no smooth warp can follow
 _COARSEST = 5.0  # mm, along any axis
 _EXTENT = (90.0, 700.0)  # mm, from an infant's head to a scan that takes in the chest
 _NEARBY = 15.0  # mm
+_DIMMEST = 0.4  # of the whole head's brightness; a lower level would raise the noise in the air
 _BRIGHTEST = 1.5  # times the tissue nearby; fat and vessels are far brighter
 _TO_MM = {"meter": 1000.0, "micron": 0.001}
 _WANTED = "Pass one T1-weighted scan of the whole head, as NIfTI (.nii, .nii.gz) or MGZ."
@@ -51,7 +52,7 @@ class Volume:
         plain, squared = (
             Volume(data**power, self.origin, self.step).smoothed(_NEARBY).data for power in (1, 2)
         )
-        level = (squared + 1e-3) / (plain + 1e-3)
+        level = np.maximum(squared / (plain + 1e-6), _DIMMEST * squared.sum() / plain.sum())
         return Volume(np.minimum(self.data / level, _BRIGHTEST), self.origin, self.step)
 
     def thinned(self, factor: int) -> "Volume":
@@ -85,12 +86,13 @@ class Scan:
         return digest.hexdigest()
 
     def resampled(self) -> Volume:
-        """Return the scan in the MRI frame, with about 1 for bright tissue and NaN beyond it."""
+        """Return the scan in the MRI frame, from 0 for air to about 1, and NaN beyond it."""
         sizes = np.linalg.norm(self.to_mri[:3, :3], axis=0)
         # Averaging over the new voxel keeps fine scans from aliasing, and lowers their noise.
         widths = np.sqrt(np.maximum(VOXEL**2 - sizes**2, 0) / 12) / sizes
         data = ndimage.gaussian_filter(self.data, 1.2 * widths)
-        dark, bright = np.percentile(data[::2, ::2, ::2], [2, 99.5])
+        some = data[::2, ::2, ::2]
+        dark, bright = np.median(some[some <= some.mean(dtype=float)]), np.percentile(some, 99.5)
         if bright <= dark:
             raise ValueError(f"The image is blank: nearly all its voxels are equal. {_WANTED}")
         data = np.clip((data - dark) / np.float32(bright - dark), 0, 1.5, dtype=np.float32)

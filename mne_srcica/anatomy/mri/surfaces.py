@@ -28,9 +28,11 @@ _BALL = 12.0  # mm
 _FLUID = 3.5  # mm from the template's brain to its inner skull
 _DEPTHS = np.arange(-4.0, 50.0, 0.5)  # mm outwards from the inner skull
 _SKIN, _TISSUE = 0.3, 0.8  # in the evened scan: the edge of the skin, and soft tissue
+_SPECK = 3000.0  # mm³
 _BEYOND = 18.0  # mm beyond the template's thickness; what is further out is no scalp
 _THINNEST = 3.0  # mm, of the skull and of the scalp; the solver needs the layers apart
 _THICKEST_SKULL = 12.0
+_BARE = 4.5  # mm; with less than this outside the inner skull, there is no scalp
 _OUTLIER = 2.5  # mm from the smooth surface
 
 
@@ -39,7 +41,8 @@ class Layers:
     """The three surfaces (vertices, 3) in the MRI frame (mm), and how well the scan showed them.
 
     ``measured`` marks the scalp's vertices that are the scan's own. ``in_view`` is the share of
-    the scalp above the face that lies in the scan, and ``seen`` the share of that which was found.
+    the scalp above the face that lies in the scan. Of that, ``seen`` is the share that has any
+    tissue outside the skull, and ``clear`` the share where the skin's edge is smooth.
     """
 
     scalp: np.ndarray
@@ -48,6 +51,7 @@ class Layers:
     measured: np.ndarray
     in_view: float
     seen: float
+    clear: float
 
 
 @cache
@@ -88,10 +92,13 @@ def find_layers(scan: Volume, warp: Warp) -> Layers:
     carried = warp.from_mni(inner) - centre
     rays, radii = unit_rows(carried), np.linalg.norm(carried, axis=1)
     usual = np.linalg.norm(skin - inner, axis=1) * np.cbrt(np.linalg.det(warp.affine))
-    profiles = scan.at(centre + (radii[:, None] + _DEPTHS)[..., None] * rays[:, None])
+    profiles = _without_specks(scan).at(
+        centre + (radii[:, None] + _DEPTHS)[..., None] * rays[:, None]
+    )
 
     edge, in_view = _skin_edges(profiles, usual + _BEYOND)
-    found = wanted & in_view & (edge > 1.5 * _THINNEST)
+    covered = wanted & in_view & (edge > _BARE)
+    found = covered & (edge < np.minimum(usual + _BEYOND, _DEPTHS[-1]) - 1)
     change, agrees = _smooth(edge - usual, found, 0.3)
     scalp = np.maximum(usual + change, 2 * _THINNEST)
     measured = found & agrees
@@ -100,8 +107,17 @@ def find_layers(scan: Volume, warp: Warp) -> Layers:
     skull = usual + _smooth(_bone_edges(profiles, scalp) - usual, measured, 5.0)[0]
     skull = np.clip(skull, _THINNEST, np.minimum(scalp - _THINNEST, _THICKEST_SKULL))
     outer, middle, innermost = (centre + (radii + x)[:, None] * rays for x in (scalp, skull, 0))
-    shares = in_view[wanted].mean(), measured.sum() / max(np.sum(wanted & in_view), 1)
+    count = max(np.sum(wanted & in_view), 1)
+    shares = in_view[wanted].mean(), covered.sum() / count, measured.sum() / count
     return Layers(outer, middle, innermost, measured, *map(float, shares))
+
+
+def _without_specks(scan: Volume) -> Volume:
+    """Darken the noise in the air, and whatever else is not joined to the head."""
+    parts = ndimage.label(scan.data > _SKIN)[0]
+    sizes = np.bincount(parts.ravel())
+    is_speck = sizes[parts] < _SPECK / scan.step**3
+    return Volume(np.where(is_speck, np.float32(0), scan.data), scan.origin, scan.step)
 
 
 def _skin_edges(profiles: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,7 +126,7 @@ def _skin_edges(profiles: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, n
     last = np.where(bright, np.arange(len(_DEPTHS)), 0).max(axis=1).clip(max=len(_DEPTHS) - 2)
     before, after = (profiles[np.arange(len(last)), last + step] for step in (0, 1))
     part = np.clip((before - _SKIN) / np.maximum(before - after, 1e-6), 0, 1)
-    edges = np.where(after <= _SKIN, _DEPTHS[last] + part * (_DEPTHS[1] - _DEPTHS[0]), 0)
+    edges = _DEPTHS[last] + part * (_DEPTHS[1] - _DEPTHS[0])
     return edges, np.isfinite(after) & np.isfinite(profiles[:, _DEPTHS < 2 * _THINNEST]).all(axis=1)
 
 
