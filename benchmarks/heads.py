@@ -17,7 +17,7 @@ from mne_srcica import SourceSpaceICA, get_template_subjects_dir
 from mne_srcica.anatomy.atlas import read_volume_atlas
 from mne_srcica.anatomy.frames import METRES_TO_MM
 from mne_srcica.anatomy.head import Points
-from mne_srcica.estimators.shared import positioned
+from mne_srcica.estimators.shared import placing
 from mne_srcica.simulation import make_waveform
 
 from . import common, ixi, other_heads
@@ -153,7 +153,7 @@ def _calibration(trials: pd.DataFrame) -> pd.DataFrame:
 
 def _scan_time() -> pd.DataFrame:
     """Time the scan within a fit of 60 components, once the template is cached."""
-    seconds, scan = [], positioned.locate_on_cortex
+    seconds, scan = [], placing.locate_on_cortex
 
     def timed(*args: object) -> object:
         start = time.perf_counter()
@@ -161,7 +161,7 @@ def _scan_time() -> pd.DataFrame:
         seconds.append(time.perf_counter() - start)
         return result
 
-    with replaced.object(positioned, "locate_on_cortex", timed):
+    with replaced.object(placing, "locate_on_cortex", timed):
         for _ in range(2):
             SourceSpaceICA(n_components=60, random_state=0).fit(common.physionet(1, 2))
     return pd.DataFrame({"Components": [60], "Scan (s)": [round(seconds[-1], 2)]})

@@ -23,7 +23,7 @@ _BASES = {
     "shape": ("the template, scaled to digitised points with no landmarks", (6.0, 8.0, 10.5)),
     "landmarks": ("the template, scaled to the nasion and the ears", (6.5, 9.0, 11.0)),
     "none": ("the template, at a guessed place among the sensors", (12.0, 15.0, 15.0)),
-    "mri": ("the person's own head from an MRI, fitted to the digitised points", (3.0, 3.0, 3.0)),
+    "mri": ("the person's own head from an MRI, fitted to the digitised points", (3.5, 3.5, 3.5)),
     "mri, names": (
         "the person's own head from an MRI, with the electrodes placed by the 10-20 rule",
         (4.5, 5.5, 5.5),

@@ -6,7 +6,7 @@ then Gaussian with the covariance ``Σ = GᵀG + N``, and only its direction cou
     log p(a | candidate) = -log|Σ| / 2 - n log(aᵀ Σ⁻¹ a) / 2
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,9 +27,19 @@ _VISIBILITY = 1.0  # the prior is this power of a candidate's field strength
 
 @dataclass(frozen=True)
 class Scores:
-    """The log of prior times likelihood: (candidates, patterns)."""
+    """The candidates' weights, which are prior times likelihood: ``exp(constant) / left**power``.
 
-    log_weights: np.ndarray
+    ``left`` is the share of each pattern that a candidate leaves unexplained.
+    """
+
+    constant: np.ndarray  # (candidates, 1)
+    left: np.ndarray  # (candidates, patterns)
+    power: np.float32
+
+    @cached_property
+    def log_weights(self) -> np.ndarray:
+        """The weights' logarithms: (candidates, patterns)."""
+        return self.constant - self.power * np.log(self.left)
 
     @cached_property
     def log_evidence(self) -> np.ndarray:
@@ -42,9 +52,12 @@ class Scores:
         """The candidates' probabilities, given that it is one of them."""
         return _exp(self.log_weights - self.log_evidence)
 
-    def flattened(self, root: float) -> np.ndarray:
-        """Return the probabilities that this root of the weights gives."""
-        return Scores(self.log_weights / np.float32(root)).posterior
+    def doubted(self, share: float) -> np.ndarray:
+        """Return the probabilities if every candidate left ``share`` more unexplained.
+
+        Near-perfect fits then count alike, and rough ones are judged as before.
+        """
+        return replace(self, left=self.left + np.float32(share)).posterior
 
 
 def _exp(values: np.ndarray) -> np.ndarray:
@@ -89,8 +102,8 @@ class Scanner:
         left = np.maximum(1 - np.einsum("hfk,hfk->hk", inner, inner), np.float32(1e-6))
         log_size = -np.log(np.einsum("hff->hf", factors)).sum(axis=1)
         constant = np.log(np.maximum(prior, 1e-30)) - log_size / self.temper
-        fit = np.float32(self.n / 2 / self.temper) * np.log(left)
-        return Scores(constant.astype(np.float32)[:, None] - fit)
+        power = np.float32(self.n / 2 / self.temper)
+        return Scores(constant.astype(np.float32)[:, None], left, power)
 
 
 def normalized(fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

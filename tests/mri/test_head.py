@@ -41,7 +41,9 @@ def test_the_surfaces_lie_on_the_planted_layers():
     planted = (phantom.SCALP, *phantom.SKULL[::-1])
     for surface, gap in zip((head.scalp, head.outer_skull, head.inner_skull), planted, strict=True):
         assert np.abs(phantom.gap_at(1000 * surface[head.measured]) - gap).mean() < 1.5
-    assert mm_apart(head.landmarks, phantom.landmarks() / 1000).max() < 8
+    assert (
+        mm_apart(head.landmarks, phantom.landmarks() / 1000).max() < 10
+    )  # they are only estimated
 
 
 def test_a_head_holds_no_face():

@@ -25,11 +25,11 @@ class _Folds:
     """How far the folds of a model's cortex are taken for the person's own."""
 
     looseness: float  # a patch's fields along x, y and z, over that along its normals
-    flattening: float  # the root that is taken of the patches' weights, to find their centre
+    doubt: float  # the share of a pattern that other folds might explain or spoil
 
 
 # Where the head is known and its folds are not, a sharp posterior would choose among wrong folds.
-_ON_OWN, _ON_TEMPLATE, _ON_SCAN = _Folds(0.2, 1.0), _Folds(0.4, 1.5), _Folds(0.8, 2.5)
+_ON_OWN, _ON_TEMPLATE, _ON_SCAN = _Folds(0.2, 0.0), _Folds(0.4, 0.05), _Folds(0.8, 0.1)
 # The prior odds, against one patch, of a mirrored pair, of a source off the cortex, and of
 # activity that is spread over the whole cortex.
 _PAIR_ODDS, _DEEP_ODDS, _SPREAD_ODDS = 0.05, 0.02, 0.1
@@ -126,7 +126,7 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
     folds = _ON_SCAN if head.mri else _ON_TEMPLATE if head.is_template else _ON_OWN
     fields, prior = patch_fields(gain, normals, cortex.areas, patches, folds.looseness)
     singles = scanner.score(fields, prior)
-    weights, evidence = singles.flattened(folds.flattening), singles.log_evidence
+    weights, evidence = singles.doubted(folds.doubt), singles.log_evidence
     best = fields[weights.argmax(axis=0)]
     explained = dipoles.explained_by(best.astype(float), scanner.reduced)
     side = np.zeros(len(evidence), int)
@@ -139,7 +139,7 @@ def _scan_patches(problem: Problem, space: _Space, scanner: Scanner, gain: np.nd
         side[both.log_evidence + np.log(_PAIR_ODDS) < evidence] = 0
         paired = side != 0
         weights[:, paired] = 0
-        halves = both.flattened(folds.flattening)[:, paired] / 2
+        halves = both.doubted(folds.doubt)[:, paired] / 2
         for members in pairs.T:
             np.add.at(weights, np.ix_(members, paired), halves)
         explained[paired] = fit[paired]
