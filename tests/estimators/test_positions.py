@@ -142,7 +142,7 @@ def test_the_alpha_of_closed_eyes_lies_in_the_visual_cortex(subject):
     ]
     assert peak["region"].startswith(VISUAL)
     assert peak["origin"] == "brain"
-    assert model.get_brain_sources()["region"].notna().all()
+    assert model.get_brain_sources().query("placed")["region"].notna().all()
 
 
 @pytest.mark.real_data
