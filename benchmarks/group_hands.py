@@ -1,6 +1,5 @@
-"""Left against right fist in twelve people, beside the electrodes C3 and C4, and shuffled."""
+"""Left against right fist in twelve people: we, the electrodes C4 and C3, and MNE's eLORETA."""
 
-import copy
 from collections.abc import Iterator
 from functools import cache
 
@@ -10,14 +9,18 @@ import pandas as pd
 from scipy.stats import ttest_1samp
 
 from mne_srcica import GroupSources, SourceSpaceICA
+from mne_srcica.anatomy.cortex import template_cortex
+from mne_srcica.core.trial_measures import stretches
+from mne_srcica.sources.inverse import Inverse
 
 from . import common, other_heads
 from .common import Plan
+from .group_rivals import eloreta, trial_powers
 
 RUNS = (3, 7, 11)
 BAND = {"fmin": 8, "fmax": 28, "tmin": 0.5, "tmax": 3.5}
-_HAND_AREAS = {"R": (38, -22, 54), "L": (-38, -22, 54)}
-_NEAR = 20.0  # mm from a hand area
+_HAND_AREAS = ((38, -22, 54), (-38, -22, 54))
+_WITHIN = 15.0  # mm from a hand area
 _MNI = ["mni_x", "mni_y", "mni_z"]
 
 # A recording is a person, the runs that are joined, and the number of electrodes.
@@ -31,9 +34,9 @@ def _raw(key: Key) -> mne.io.BaseRaw:
 
 
 @cache
-def model(key: Key, n_components: int | None = None) -> SourceSpaceICA:
+def model(key: Key) -> SourceSpaceICA:
     """Return a recording's fit, which knows nothing of the conditions."""
-    return SourceSpaceICA(n_components=n_components, random_state=0).fit(_raw(key))
+    return SourceSpaceICA(random_state=0).fit(_raw(key))
 
 
 def trials(key: Key) -> mne.Epochs:
@@ -44,120 +47,87 @@ def trials(key: Key) -> mne.Epochs:
     return mne.Epochs(raw, events, names, BAND["tmin"], BAND["tmax"], None, preload=True)
 
 
-def _study(keys: list[Key], n_components: int | None) -> tuple[GroupSources, dict]:
-    models = {key: model(key, n_components) for key in keys}
-    return GroupSources(random_state=0).fit(models), {key: trials(key) for key in keys}
+def _hand_places() -> list[np.ndarray]:
+    positions = template_cortex().positions
+    return [np.flatnonzero(np.linalg.norm(positions - x, axis=1) < _WITHIN) for x in _HAND_AREAS]
 
 
-def _at_electrodes(epochs: dict[Key, mne.Epochs], laplacian: bool) -> pd.DataFrame:
-    """Return each person's left minus right (dB) at C4 and C3, from MNE's own spectra."""
-    rows = {}
-    for key, own in epochs.items():
-        own = own[["left", "right"]].set_eeg_reference()
-        own = mne.preprocessing.compute_current_source_density(own) if laplacian else own
-        options = {"n_fft": 320, "n_overlap": 160, "window": ("tukey", 0.5), "picks": ["C4", "C3"]}
-        spectra = own.compute_psd("welch", BAND["fmin"], BAND["fmax"], **options)
-        left, right = (np.log10(spectra[x].get_data().sum(2)).mean(0) for x in ("left", "right"))
-        rows[key[0], str(key[1])] = 10 * (left - right)
-    return pd.DataFrame(rows).T.groupby(level=0).mean()
+def _hand_labels() -> list[mne.Label]:
+    right, left = _hand_places()
+    return [
+        mne.Label(
+            right - len(template_cortex().vertices[0]), hemi="rh", name="R", subject="fsaverage"
+        ),
+        mne.Label(left, hemi="lh", name="L", subject="fsaverage"),
+    ]
 
 
-def _in_regions(values: pd.DataFrame) -> pd.DataFrame:
-    return values[["Precentral_R", "Precentral_L"]]
+def _images(kernel: np.ndarray, epochs: mne.Epochs) -> list[np.ndarray]:
+    """Return (trials, places) in dB for each fist, averaged over stretches of 2 s."""
+    band = BAND["fmin"], BAND["fmax"]
+    return [
+        np.mean([trial_powers(kernel, x, band) for x in stretches(epochs[side].get_data(), 320)], 0)
+        for side in ("left", "right")
+    ]
 
 
-def _t(values: object) -> np.ndarray:
-    return ttest_1samp(values, 0).statistic.round(1)
+def _separation(kernels: list[np.ndarray], epochs: mne.Epochs) -> tuple[float, float]:
+    """Return left minus right fist (dB) in the right minus the left hemisphere, and its d prime."""
+    left, right = (
+        first.mean(axis=1) - second.mean(axis=1)
+        for first, second in zip(*(_images(kernel, epochs) for kernel in kernels), strict=True)
+    )
+    difference = left.mean() - right.mean()
+    return difference, -difference / np.sqrt((left.var(ddof=1) + right.var(ddof=1)) / 2)
 
 
-def _beside_electrodes(group: GroupSources, epochs: dict) -> pd.DataFrame:
-    methods = {
-        "Precentral_R and _L": _in_regions(group.compare(epochs, "left", "right", **BAND).values),
-        "C4 and C3, average reference": _at_electrodes(epochs, False),
-        "C4 and C3, surface Laplacian": _at_electrodes(epochs, True),
-    }
-    rows = []
-    for name, values in methods.items():
-        sides = np.column_stack([values, values.to_numpy() @ (1, -1)])
-        rows.append((name, *sides.mean(axis=0)[:2].round(2), *_t(sides)))
-    titles = ["Right (dB)", "Left (dB)", "t, right", "t, left", "t, right − left"]
-    return pd.DataFrame(rows, columns=["Measured in", *titles])
-
-
-def _hand_clusters(group: GroupSources) -> str:
-    """Return the people in the largest cluster near each hand area."""
-    clusters, counts = group.get_clusters(), []
-    for place in _HAND_AREAS.values():
-        near = np.linalg.norm(clusters[_MNI] - np.array(place), axis=1) < _NEAR
-        counts.append(max(clusters["n_subjects"][near], default=0))
-    return "{} and {}".format(*counts)
-
-
-def _summary(group: GroupSources, epochs: dict) -> dict[str, object]:
-    result = group.compare(epochs, "left", "right", **BAND)
-    peak = result.get_peaks().loc["lowest effect", _MNI].to_numpy(float)
+def _row(name: str, differences: object, separations: object, lowest: object) -> dict[str, object]:
+    distance = None if lowest is None else np.linalg.norm(np.subtract(lowest, _HAND_AREAS[0]))
     return {
-        "Largest fall": result.regions["effect"].idxmin(),
-        "Peak from hand area (mm)": round(np.linalg.norm(peak - _HAND_AREAS["R"])),
-        "t, precentral": "{} and {}".format(*_t(_in_regions(result.values))),
-        "t, C4 and C3": "{} and {}".format(*_t(_at_electrodes(epochs, False))),
-        "People in hand clusters": _hand_clusters(group),
+        "Method": name,
+        "Effect (dB)": round(np.mean(differences), 2),
+        "t": round(ttest_1samp(differences, 0).statistic, 2),
+        "d′": None if separations is None else round(np.mean(separations), 2),
+        "Largest fall from the hand area (mm)": None if distance is None else round(distance),
     }
 
 
-def _variants(people: range) -> dict[str, tuple[list[Key], int | None]]:
-    joined, half = [(person, RUNS, 64) for person in people], len(people) // 2
-    return {
-        "Runs joined": (joined, None),
-        "20 components": (joined, 20),
-        "32 electrodes": ([(person, RUNS, 32) for person in people], None),
-        "19 electrodes": ([(person, RUNS, 19) for person in people], None),
-        "Each run fitted alone": ([(p, (run,), 64) for p in people for run in RUNS], None),
-        "People 1 to 6": (joined[:half], None),
-        "People 7 to 12": (joined[half:], None),
-    }
+def _rows(keys: list[Key]) -> Iterator[dict[str, object]]:
+    group = GroupSources(n_splits=0, random_state=0).fit({key: model(key) for key in keys})
+    epochs, hands = {key: trials(key) for key in keys}, _hand_places()
+    names = epochs[keys[0]].ch_names
+    for signal in ("cleaned", "components"):
+        result = group.compare(epochs, "left", "right", signal=signal, atlas=_hand_labels(), **BAND)
+        lowest, separations = result.get_peaks().loc["lowest effect", _MNI].to_numpy(float), None
+        if signal == "cleaned":
+            kernels = (Inverse.of(model(key).describe_sources()).on_cortex() for key in keys)
+            separations = [
+                _separation([kernel[places] for places in hands], epochs[key])[1]
+                for key, kernel in zip(keys, kernels, strict=True)
+            ]
+        yield _row(f"Ours, {signal}", result.values.to_numpy() @ (1, -1), separations, lowest)
 
+    average = np.eye(len(names)) - 1 / len(names)
+    electrodes = [average[names.index(name)][None, None] for name in ("C4", "C3")]
+    yield _row(
+        "C4 and C3", *np.transpose([_separation(electrodes, x) for x in epochs.values()]), None
+    )
 
-def _shuffled(epochs: mne.Epochs, rng: np.random.Generator) -> mne.Epochs:
-    epochs = copy.copy(epochs)
-    epochs.events = np.c_[epochs.events[:, :2], rng.permutation(epochs.events[:, 2])]
-    return epochs
-
-
-def _false_alarms(plan: Plan, group: GroupSources, epochs: dict) -> pd.DataFrame:
-    """Shuffle each person's trials, or deal the people into two groups."""
-    moves = {key: own[["left", "right"]] for key, own in epochs.items()}
-
-    def within(rng: np.random.Generator, **options: object) -> object:
-        data = {key: _shuffled(own, rng) for key, own in moves.items()}
-        return group.compare(data, "left", "right", **options)
-
-    def between(rng: np.random.Generator, **options: object) -> object:
-        labels = rng.permutation(np.resize(["a", "b"], len(group.subjects_)))
-        groups = dict(zip(group.subjects_, labels, strict=True))
-        return group.compare(moves, "a", "b", groups=groups, **options)
-
-    cases = {
-        "Band power, trials shuffled": (within, BAND),
-        "Evoked response, trials shuffled": (within, {"measure": "evoked", "tmax": 0.6}),
-        "Band power, people shuffled": (between, BAND),
-    }
-    rows = []
-    for number, (name, (analyse, options)) in enumerate(cases.items()):
-        results = (analyse(plan.rng(13, number, k), **options) for k in plan.trials(200))
-        found = [min(x.p.data.min(), x.regions["p"].min()) < 0.05 for x in results]
-        rows.append((name, len(found), round(100 * np.mean(found), 1)))
-    return pd.DataFrame(rows, columns=["Analysis", "Shuffles", "With any p < 0.05 (%)"])
+    kernel = eloreta(tuple(names))
+    scores = [_separation([kernel[places] for places in hands], x) for x in epochs.values()]
+    falls = [
+        np.subtract(*(x.mean(axis=0) for x in _images(kernel, own))) for own in epochs.values()
+    ]
+    lowest = template_cortex().positions[np.mean(falls, axis=0).argmin()]
+    yield _row("eLORETA", *np.transpose(scores), lowest)
 
 
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield the comparison with the electrodes, other ways to run the study, and the shuffles."""
-    variants = _variants(range(1, 13))
-    if plan.quick:
-        variants = {"Quick": ([(person, RUNS[:1], 19) for person in range(1, 5)], None)}
-    main = _study(*next(iter(variants.values())))
-    yield "group_hands", _beside_electrodes(*main)
-    rows = [{"Study": name} | _summary(*_study(*variant)) for name, variant in variants.items()]
-    yield "group_variants", pd.DataFrame(rows)
-    yield "group_shuffles", _false_alarms(plan, *main)
-    model.cache_clear()
+    """Yield the table, for three sizes of cap."""
+    people, runs = (range(1, 4), RUNS[:1]) if plan.quick else (range(1, 13), RUNS)
+    rows = [
+        {"Electrodes": count} | row
+        for count in ((19,) if plan.quick else (64, 32, 19))
+        for row in _rows([(person, runs, count) for person in people])
+    ]
+    yield "group_hands", pd.DataFrame(rows).convert_dtypes()

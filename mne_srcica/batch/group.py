@@ -105,10 +105,13 @@ def _compare(group: GroupSources, request: Request) -> GroupComparison:
         else:
             contrast.add(outcome.name, outcome.value)
             found |= bool(outcome.value.found)
+    if not contrast.measured:
+        name = next(iter(jobs))
+        raise ValueError(f"No recording could be measured. {name}: {contrast.left_out[name]}")
     try:
         result = contrast.test(strict=False)
     except ValueError as error:
-        if found or not contrast.measured or request.recordings:
+        if found or request.recordings:
             raise
         hint = f"To compare whole recordings, use --recordings. {describe_kinds(group.recordings_)}"
         raise ValueError(f"{error} {hint}") from None

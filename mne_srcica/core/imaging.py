@@ -13,6 +13,7 @@ REGULARISATION = 0.5  # λ, as a share of the mean eigenvalue of L R Lᵀ
 _MOST_DAMPING = 1e6
 _BANDS = ((1, 4), (4, 8), (8, 16), (16, 30), (30, 45), (45, 100))  # Hz
 _STEEPNESS = 5
+_N_DIRECTIONS, _UNDIRECTED = 40, 0.3
 
 
 def prominences(
@@ -87,3 +88,31 @@ def resolution(kernel: np.ndarray, gain: np.ndarray) -> np.ndarray:
     for axis in kernel.swapaxes(0, 1):
         total += np.square(axis @ rows.T)
     return sum(total[:, axis::3] for axis in range(3))
+
+
+def power_patterns(kernel: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Return (points of the kernel, points of the gain, 3, 3).
+
+    A dipole along ``o`` adds the power ``oᵀ P o`` to a point of the kernel.
+    """
+    passed = apply_to_rows(kernel, gain.reshape(-1, gain.shape[-1]))
+    passed = passed.reshape(len(kernel), 3, len(gain), 3).swapaxes(1, 2)
+    return passed.swapaxes(2, 3) @ passed
+
+
+def best_sources(maps: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    """Return, for each of (maps, points), the source whose ``power_patterns`` it is most like.
+
+    Every direction is tried. Folds differ between people, so part of the power has no direction.
+    """
+    heights = (np.arange(_N_DIRECTIONS) + 0.5) / _N_DIRECTIONS
+    turns = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(_N_DIRECTIONS))
+    directions = np.column_stack([turns.real, turns.imag, heights])
+    mixes = (1 - _UNDIRECTED) * directions[:, :, None] * directions[:, None]
+    mixes = (mixes + _UNDIRECTED / 3 * np.eye(3)).reshape(-1, 9)
+    flat = patterns.reshape(*patterns.shape[:2], 9).astype(float)
+    lengths = np.sum(mixes @ (flat.transpose(1, 2, 0) @ flat.swapaxes(0, 1)) * mixes, axis=2)
+    matches = (
+        np.tensordot(maps, flat, 1) @ mixes.T / np.sqrt(np.where(lengths > 0, lengths, np.inf))
+    )
+    return matches.max(axis=2).argmax(axis=1)

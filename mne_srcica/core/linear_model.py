@@ -155,7 +155,7 @@ class LinearModel:
         return np.sqrt(np.mean(sums**2, axis=(0, 2))), errors
 
     def resampled(self, values: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return effects (count, tests, times) of other such studies, up to scale.
+        """Return effects (count, tests, times) of this study and of others like it, up to scale.
 
         It is a wild bootstrap: each person's residuals are added to the fit with a random sign.
         """
@@ -163,6 +163,7 @@ class LinearModel:
         found = self.coefficients(residuals)
         errors = (residuals - np.tensordot(basis, found, 1)) * np.sqrt(len(values) / self.df)
         signs = rng.choice((1.0, -1.0), (count, 1, len(values)))
+        signs[0] = 0
         drawn = found + np.tensordot(signs * basis.T, errors, 1)
         return drawn[:, 0, 0] if self.is_signed(values) else np.sqrt(np.sum(drawn**2, axis=(1, 2)))
 

@@ -121,8 +121,9 @@ class GroupComparison:
         Returns
         -------
         peaks : pandas.DataFrame
-            The largest effect first, with the columns of :meth:`get_peaks`. It has no rows if no
-            place is significant.
+            The largest effect first, with the columns of :meth:`get_peaks`; no rows if no place is
+            significant. The statistics are those at the map's peak. For the cleaned signal, the
+            position is that of the source which best explains the map around it.
         """
         check_number("alpha", alpha, 0, 1)
         return self.findings.significant_peaks(alpha)

@@ -136,8 +136,10 @@ class Contrast:
                 sensors.add(shares := self._shares(differences.pop(person), times))
                 yield shares
 
-        make_maps = cleaned_maps if design.signal == "cleaned" else component_maps
-        maps = make_maps(self.cohort, design, people())
+        if design.signal == "cleaned":
+            maps = cleaned_maps(self.cohort, design, subjects.index.tolist(), people())
+        else:
+            maps = component_maps(self.cohort, design, people())
         tested = correct(maps, design, inference)
         findings = Findings(design, inference, maps, tested, times, self.cohort.clusters)
         return GroupComparison(findings, sensors.table(findings), subjects, trials, self.left_out)

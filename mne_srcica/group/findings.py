@@ -107,7 +107,10 @@ class Findings:
                 signed = sign * values[self.places]
                 row, freq, time = map(int, np.unravel_index(signed.argmax(), signed.shape))
                 found[f"{end} {key}"] = peaks.Peak(self.places[row], freq, time, sign, self.places)
-        return self._peak_table(list(found.values())).set_axis(pd.Index(list(found), name="peak"))
+        located = [self._locate(peak, False) for peak in found.values()]
+        return self._peak_table(list(found.values()), located).set_axis(
+            pd.Index(list(found), name="peak")
+        )
 
     def significant(self, alpha: float) -> list[peaks.Peak]:
         """Return the few peaks of what is significant, the strongest first."""
@@ -117,26 +120,44 @@ class Findings:
         return peaks.find_peaks(self.faded, passed, self.places, not is_evoked, is_apart)
 
     def significant_peaks(self, alpha: float) -> pd.DataFrame:
-        """Return a row for each of those peaks."""
-        return self._peak_table(self.significant(alpha)).rename_axis("peak")
-
-    def _peak_table(self, found: list[peaks.Peak]) -> pd.DataFrame:
-        layout = self.maps.layout
-        rows, freqs, times = (
-            np.array([(x.place, x.freq, x.time) for x in found], int).reshape(-1, 3).T
+        """Return a row for the source of each of those peaks. Two lobes may have one source."""
+        positions, is_evoked = (
+            self.maps.layout.cortex.positions,
+            self.design.measure.kind == "evoked",
         )
-        where = pd.DataFrame(layout.cortex.positions[rows], columns=MNI)
+        kept: list[peaks.Peak] = []
+        located: list[tuple[int, float]] = []
+        for peak in self.significant(alpha):
+            place, radius = self._locate(peak, self.design.signal == "cleaned")
+            if not any(
+                np.linalg.norm(positions[place] - positions[other]) < peaks.SAME_SOURCE
+                and (is_evoked or earlier.sign == peak.sign)
+                and (not self.design.measure.bands or earlier.freq == peak.freq)
+                for earlier, (other, _) in zip(kept, located, strict=True)
+            ):
+                kept.append(peak)
+                located.append((place, radius))
+        return self._peak_table(kept, located).rename_axis("peak")
+
+    def _locate(self, peak: peaks.Peak, by_source: bool) -> tuple[int, float]:
+        maps, model = self.maps, self.inference.model
+        if by_source:
+            return peaks.locate_source(peak, maps, model)
+        return peaks.locate_peak(
+            peak, maps, model, self.fading, self.design.measure.kind != "evoked"
+        )
+
+    def _peak_table(
+        self, found: list[peaks.Peak], located: list[tuple[int, float]]
+    ) -> pd.DataFrame:
+        """Give each peak's statistics, at the place and with the radius that were ``located``."""
+        layout, places = self.maps.layout, [place for place, _ in located]
+        cells = np.array([(x.place, x.freq, x.time) for x in found], int).reshape(-1, 3)
+        where = pd.DataFrame(layout.cortex.positions[places], columns=MNI)
         table = pd.concat(
-            [where.assign(region=layout.names[rows]), self._table(rows, freqs, times)], axis=1
+            [where.assign(region=layout.names[places]), self._table(*cells.T)], axis=1
         )
-        return table.assign(radius=np.array([self._radius(peak) for peak in found], float))
-
-    def _radius(self, peak: peaks.Peak) -> float:
-        values = self.maps.read(peak.rivals, (peak.freq, peak.time))[..., 0]
-        values = values * self.fading[peak.rivals, None]
-        return peaks.radius(
-            peak, values, self.inference.model, self.design.measure.kind == "evoked"
-        )
+        return table.assign(radius=np.array([radius for _, radius in located], float))
 
     def strongest(self, alpha: float) -> tuple[int, tuple[int, int]]:
         """Return the place and cell of the first significant peak, or else of the smallest p."""

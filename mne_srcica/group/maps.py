@@ -1,7 +1,7 @@
 """Each person's values at every place and region, by either signal."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from .layout import Layout
 from .projection import Projector, least_support
 from .readout import NANO, Readout
 
-_CAPS_SAMPLED = 5
+_SAMPLED = 5  # people who stand for the group's resolution
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Maps:
     """Everyone's maps, which ``weights`` takes to the rows of the ``layout``.
 
     ``support`` counts the people who say something of a row, and ``tested`` marks the rows that are
-    tested. ``cover`` says how dense the group's sources are at each place. With ``on_nodes``, the
-    places only interpolate the nodes.
+    tested. ``cover`` says how dense the group's sources are at each place. For the cleaned
+    signal, ``samples`` are a few people's shares, which show how the group's sensors blur.
     """
 
     layout: Layout
@@ -64,7 +64,22 @@ class Maps:
     support: np.ndarray
     tested: np.ndarray
     cover: np.ndarray
-    on_nodes: bool = False
+    samples: Sequence[Share] = ()
+
+    @property
+    def on_nodes(self) -> bool:
+        """Whether the places only interpolate the nodes, as they do for the cleaned power."""
+        return self.people[0].lead is None
+
+    def read_nodes(self, nodes: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
+        """Return a cleaned image as (people, sums, nodes, 1 for power or 3 for a current)."""
+        same, step = (
+            sparse.eye_array(self.weights.shape[1], format="csr"),
+            len(template_nodes().places),
+        )
+        rows = nodes[:, None] + np.arange(0, same.shape[0], step)
+        values = replace(self, weights=same).read(rows.ravel(), cell)
+        return values.reshape(*values.shape[:2], *rows.shape)
 
     def read(self, rows: np.ndarray, cell: tuple[int, int] | None = None) -> np.ndarray:
         """Return (people, sums, rows, frequencies, times), or those of one ``cell`` alone."""
@@ -124,14 +139,16 @@ def component_maps(cohort: Cohort, design: Design, people: Iterable[list[Share]]
     return Maps(layout, same, maps, support, tested, np.sum(cover, axis=0))
 
 
-def cleaned_maps(cohort: Cohort, design: Design, people: Iterable[list[Share]]) -> Maps:
+def cleaned_maps(
+    cohort: Cohort, design: Design, names: list[str], people: Iterable[list[Share]]
+) -> Maps:
     """Take each person's image of all but their artefacts from the nodes to the cortex."""
     layout, is_evoked = Layout(design.atlas), design.measure.kind == "evoked"
     weights, smooth = layout.with_means(template_nodes().to_places), _smoother(design.smoothing)
     if is_evoked:
         weights = sparse.hstack([weights * axis[:, None] for axis in layout.normals.T], "csr")
-    maps, names = [], []
-    for shares in people:
+    maps, sampled, samples = [], _sample(cohort, names), []
+    for name, shares in zip(names, people, strict=True):
         parts = [(_response if is_evoked else _power)(cohort, x, smooth) for x in shares]
         values = [part.values for part in parts]
         maps.append(
@@ -143,14 +160,12 @@ def cleaned_maps(cohort: Cohort, design: Design, people: Iterable[list[Share]]) 
                 np.concatenate([part.courses for part in parts], dtype="f4"),
             )
         )
-        names.append(shares[0].recording)
-    tested = layout.visible(_resolved(cohort, names))
+        samples += shares[:1] * sampled.count(name)
+    tested = layout.visible(_resolved(samples))
     if not tested[: layout.n_places].any():
         raise ValueError("These sensors resolve no place of the cortex. Check their positions.")
     cover = tested[: layout.n_places].astype(float)
-    return Maps(
-        layout, weights.astype("f4"), maps, len(maps) * tested, tested, cover, not is_evoked
-    )
+    return Maps(layout, weights.astype("f4"), maps, len(maps) * tested, tested, cover, samples)
 
 
 def _members(cohort: Cohort, share: Share) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -191,17 +206,21 @@ def _smoother(sd: float) -> Callable[[np.ndarray], np.ndarray]:
     return lambda values: np.tensordot(weights, values, 1)
 
 
-def _resolved(cohort: Cohort, names: list[str]) -> np.ndarray:
+def _sample(cohort: Cohort, people: list[str]) -> list[str]:
+    """Return a few people, evenly from the smallest cap to the largest."""
+    sizes = {x: len(cohort.models[cohort.people[x][0]].unmixing.mean) for x in people}
+    ranked = sorted(people, key=lambda person: (sizes[person], person))
+    return [ranked[int((k + 0.5) / _SAMPLED * len(ranked))] for k in range(_SAMPLED)]
+
+
+def _resolved(samples: list[Share]) -> np.ndarray:
     """Mark the places that the median cap resolves, whatever its artefacts."""
-    names = sorted(names, key=lambda name: (len(cohort.models[name].unmixing.mean), name))
-    quantiles = (np.arange(_CAPS_SAMPLED) + 0.5) / _CAPS_SAMPLED
     known: dict[tuple, np.ndarray] = {}
     found = []
-    for model in (cohort.models[names[int(share * len(names))]] for share in quantiles):
+    for model in (share.readout.model for share in samples):
         assert model.cleaning is not None
         if (key := (id(model.cleaning.field["gain"]), *model.cleaning.unused)) not in known:
-            known[key] = Inverse(
-                model.unmixing.info, model.cleaning.without_artefacts()
-            ).displacement
+            bare = Inverse(model.unmixing.info, model.cleaning.without_artefacts())
+            known[key] = bare.displacement
         found.append(known[key])
     return resolved_places(np.median(found, axis=0))

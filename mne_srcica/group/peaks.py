@@ -5,16 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..anatomy.cortex import template_cortex
+from ..anatomy.nodes import in_sight, template_nodes
+from ..core import imaging
 from ..core.linear_model import LEVEL, LinearModel
+from .maps import Maps, Share
 
 MOST_PEAKS = 5
 _APART = 45.0  # mm; nearer peaks are within each other's blur
 _SUMMIT = 20.0  # mm; a peak is the highest significant place within this distance
 _WEAKEST = 0.25  # of the first peak; blur reaches further than this
+_AROUND = 50.0  # mm from a peak, within which its source is sought
+SAME_SOURCE = 30.0  # mm
 _N_RESAMPLES = 200
-# What more people do not remove: the depth that sensors leave open, and the head model's error.
-# These were set in simulated studies in other heads, so that 95 % of the radii hold the truth.
-_SYSTEMATIC = {"power": 35.0, "evoked": 30.0}  # mm
+# What more people do not remove (mm): the depth that sensors leave open, and the head model's
+# error. They were set in simulated studies in other heads, so that about 95 % of radii hold.
+_OF_PEAK, _OF_SOURCE = 35.0, 19.0
 
 
 @dataclass(frozen=True)
@@ -66,14 +71,48 @@ def _summits(heights: np.ndarray, positions: np.ndarray) -> list[int]:
     return places
 
 
-def radius(peak: Peak, values: np.ndarray, model: LinearModel, is_evoked: bool) -> float:
-    """Return the distance (mm) from a peak within which its source should lie, 19 times in 20.
-
-    It joins how far the peak moves when the people are resampled, given their ``values`` (people,
-    sums, rivals, 1), with the error that all people share.
-    """
+def locate_peak(
+    peak: Peak, maps: Maps, model: LinearModel, fading: np.ndarray, signed: bool
+) -> tuple[int, float]:
+    """Return a peak's own place, and the distance (mm) from it within which its source lies."""
+    values = maps.read(peak.rivals, (peak.freq, peak.time))[..., 0] * fading[peak.rivals, None]
     drawn = model.resampled(values, _N_RESAMPLES, np.random.default_rng(0))[..., 0]
-    places = peak.rivals[(np.abs(drawn) if is_evoked else peak.sign * drawn).argmax(axis=1)]
+    places = peak.rivals[(peak.sign * drawn if signed else np.abs(drawn)).argmax(axis=1)]
+    return peak.place, _radius(peak.place, places, _OF_PEAK)
+
+
+def locate_source(peak: Peak, maps: Maps, model: LinearModel) -> tuple[int, float]:
+    """Return the place of the one source that best explains a cleaned image around a peak.
+
+    A map of power is highest where the source's current reaches the skull, which may be 40 mm
+    from a deep or tangential source. So its shape is matched with what each source would give.
+    A response's current is largest at its source.
+    """
+    nodes = template_nodes()
+    distances = np.linalg.norm(nodes.positions - template_cortex().positions[peak.place], axis=1)
+    near = np.flatnonzero(distances < _AROUND)
+    values, possible = maps.read_nodes(near, (peak.freq, peak.time)), in_sight()[nodes.places[near]]
+    drawn = model.resampled(values, _N_RESAMPLES, np.random.default_rng(0))
+    if maps.on_nodes:
+        patterns = sum(_patterns(share, near, near[possible], peak.freq) for share in maps.samples)
+        best = imaging.best_sources(peak.sign * drawn[..., 0], np.asarray(patterns))
+    else:
+        best = np.sum(drawn[:, possible] ** 2, axis=2).argmax(axis=1)
+    places = nodes.places[near[possible][best]]
+    return int(places[0]), _radius(places[0], places, _OF_SOURCE)
+
+
+def _patterns(share: Share, nodes: np.ndarray, sources: np.ndarray, freq: int) -> np.ndarray:
+    """Return what each source would add to one person's power, as a part of that power."""
+    readout, power = share.readout, share.readout.split(share.power)[2][nodes, freq]
+    assert readout.inverse is not None
+    kernel = readout.kernel[nodes] / np.sqrt(np.where(power > 0, power, np.inf))[:, None, None]
+    patterns = imaging.power_patterns(kernel, readout.inverse.gain[sources])
+    return patterns / np.einsum("nsii->ns", patterns).max(axis=0).mean()
+
+
+def _radius(place: int, resampled: np.ndarray, systematic: float) -> float:
+    """Join how far a place moves when the people are resampled with the error that all share."""
     positions = template_cortex().positions
-    moved = np.quantile(np.linalg.norm(positions[places] - positions[peak.place], axis=1), LEVEL)
-    return float(np.hypot(moved, _SYSTEMATIC["evoked" if is_evoked else "power"]))
+    moved = np.quantile(np.linalg.norm(positions[resampled] - positions[place], axis=1), LEVEL)
+    return float(np.hypot(moved, systematic))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._logging import warn
 from ..core.checks import list_names
 from ..core.linear_model import LinearModel
 from ..inputs.files.participants import as_numbers
@@ -39,6 +40,16 @@ class Question:
                     f"Name {'two' if count == 2 else 'some'} of the groups {list_names(known)}; "
                     f"got {' and '.join(map(repr, self.names))}. With groups, trials are chosen by "
                     "the condition."
+                )
+            chosen = {_plain(name) for name in self.names}
+            alike = {k: x for k, x in self.labels.items() if _plain(x) in chosen}
+            spellings = {x for x in alike.values() if x not in self.names}
+            if spellings or len(chosen) < len(self.names):
+                rare = min(spellings or self.names, key=list(alike.values()).count)
+                people = list_names([person for person, x in alike.items() if x == rare])
+                warn(
+                    f"The group {rare!r} of {people} is spelt almost like another, and does not "
+                    "count as that one. Correct it if they are the same."
                 )
 
     @property
@@ -95,6 +106,10 @@ class Question:
                     f"{_FEWEST_IN_A_GROUP}. The groups are {list_names(self.names)}."
                 )
         return marks[:, :-1] - self.pooled * marks[:, -1:]
+
+
+def _plain(label: str) -> str:
+    return label.casefold().strip(" .")
 
 
 def _coded(column: pd.Series) -> np.ndarray:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..inputs.channels import Instance, channel_types
+from ..inputs.channels import Instance, channel_types, match_channels
 from ..inputs.signal.instances import filtered
+from ..inputs.signal.samples import trial_array
 from ..sources.sources import Sources
 
 _LOADING = 0.1  # of the median sensor's variance
@@ -37,6 +38,10 @@ class Unmixing:
 
     def channels(self, inst: Instance) -> np.ndarray:
         """Return the fitted channels, as (channels, times) or (trials, channels, times)."""
+        if isinstance(inst, mne.BaseEpochs):
+            trials = trial_array(inst)[:, match_channels(inst.info, self.info)]
+            if np.isfinite(trials).all():  # otherwise ``filtered`` says what is wrong
+                return trials
         # Trials have their own zero, which is usually their baseline.
         mean = self.mean if isinstance(inst, mne.io.BaseRaw) else np.zeros_like(self.mean)
         return filtered(inst, self.info, np.eye(len(mean)), mean)

@@ -105,6 +105,8 @@ class Inverse:
     kernel : array, shape (nodes, 3, dimensions)
         Gives the currents (A·m) along MNI's axes. Where all the cortex is as active, every node
         has the same power, whatever the cap and the artefacts.
+    gain : array, shape (nodes, 3, dimensions)
+        The lead field in that space.
     """
 
     def __init__(self, info: mne.Info, cleaning: Cleaning) -> None:
@@ -116,13 +118,13 @@ class Inverse:
             operator, basis = leading @ operator, basis @ leading.T
         size = np.linalg.norm(basis)
         self.reducer = operator / size
-        self._gain = apply_to_rows(field["gain"].astype("f4"), (basis / size).T.astype("f4"))
+        self.gain = apply_to_rows(field["gain"].astype("f4"), (basis / size).T.astype("f4"))
         tangential = _TANGENTIAL if set(channel_types(info)) == {"eeg"} else 1.0
-        weighted = imaging.weighted_gain(self._gain, nodes.radial, tangential)
+        weighted = imaging.weighted_gain(self.gain, nodes.radial, tangential)
         artefacts = cleaning.artefacts @ self.reducer.T
         self._precision = imaging.precision(weighted, artefacts, cleaning.damping, count)
         kernel = apply_to_rows(weighted, self._precision.astype("f4"))
-        rows = self._gain.reshape(-1, len(operator))
+        rows = self.gain.reshape(-1, len(operator))
         leaked = imaging.powers(kernel, (rows.T @ rows)[None])[0]
         scales = np.sqrt(_LEAKED / np.where(leaked > 0, leaked, np.inf))
         self.kernel = kernel * scales.astype("f4")[:, None, None]
@@ -135,18 +137,14 @@ class Inverse:
     @cached_property
     def unbiased(self) -> np.ndarray:
         """A kernel that prefers no direction of the current, and so places a response better."""
-        kernel = imaging.standardised(self._gain, self._precision)
-        passed = np.einsum("pod,pod->p", kernel, self._gain) / 3
+        kernel = imaging.standardised(self.gain, self._precision)
+        passed = np.einsum("pod,pod->p", kernel, self.gain) / 3
         return kernel / np.median(passed[passed > 0])
-
-    def resolution(self, kernel: np.ndarray) -> np.ndarray:
-        """Return the power that a kernel shows at each node (row) of dipoles at each (column)."""
-        return imaging.resolution(kernel, self._gain)
 
     @cached_property
     def displacement(self) -> np.ndarray:
         """The distance (mm) from each node to the one whose activity it shows most strongly."""
-        positions, shown = template_nodes().positions, self.resolution(self.kernel)
+        positions, shown = template_nodes().positions, imaging.resolution(self.kernel, self.gain)
         distances = np.linalg.norm(positions[shown.argmax(axis=1)] - positions, axis=1)
         return np.where(shown.any(axis=1), distances, np.inf)
 
