@@ -1,4 +1,4 @@
-"""Arithmetic against rest in six people: does it matter which recording was fitted?"""
+"""Arithmetic against rest in six people, with each recording in turn as the fitted one."""
 
 from collections.abc import Iterator
 

@@ -51,11 +51,19 @@ figure = group.plot_cluster((offsets**2).sum(axis=1).idxmin())
 # %%
 # Moving against resting
 # ----------------------
-# Not everyone has a member in each cluster, so a comparison uses all the sources, each weighted by
-# where it probably lies. Moving either hand lowers the power on both sides.
+# A comparison removes each person's artefacts, and tests all that is left. Moving either hand
+# lowers the power on both sides. The grey places lie too deep for the electrodes to resolve.
 
 band = {"fmin": 8, "fmax": 28, "tmin": 0.5, "tmax": 3.5}
-figure = group.compare(epochs, ["left", "right"], "rest", **band).plot()
+moving = group.compare(epochs, ["left", "right"], "rest", **band)
+figure = moving.plot()
+
+# %%
+# Much of the cortex is significant, because EEG blurs. The finding is the few sources that explain
+# this map. Each lies within ``radius`` millimetres of its position.
+
+columns = ["region", "mni_x", "mni_y", "mni_z", "radius", "effect", "ci_low", "ci_high", "t", "p"]
+moving.get_significant_peaks()[columns].round(3)
 
 # %%
 # Left against right
@@ -63,19 +71,30 @@ figure = group.compare(epochs, ["left", "right"], "rest", **band).plot()
 # The power falls most in the right central cortex.
 
 result = group.compare(epochs, "left", "right", **band)
-result.regions.sort_values("effect").head().round(2)
+result.get_peaks().loc[["lowest effect"], columns].round(3)
 
 # %%
-# That ``p`` is corrected for the whole cortex, which asks much of twelve people. But we named the
-# place before we saw the data, so we may test each person's value there.
+# The same test at the electrodes shows what we would have found without sources.
 
-test = ttest_1samp(result.values["Precentral_R"], 0)
+result.sensors.sort_values("p").head(3)[["effect", "t", "p"]].round(3)
+
+# %%
+# The clusters explain the effect. The one in the right hand area carries more of it than any other.
+# The last row is what no cluster carries.
+
+result.get_contributions("Postcentral_R").iloc[[0, 1, -1]].round(2)
+
+# %%
+# We named the place before we saw the data, so we may also test each person's value there, with no
+# correction for the rest of the cortex.
+
+test = ttest_1samp(result.values["Postcentral_R"], 0)
 print(f"t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.3f}")
-figure = result.plot_region("Precentral_R")
+figure = result.plot_region("Postcentral_R")
 
 # %%
-# So the side on which the power falls tells which hand moved. :ref:`group` shows the same study in
-# two commands.
+# So the side on which the power falls tells which hand moved. :doc:`../group_command` shows the
+# same study in two commands, and :doc:`../group_designs` how to ask about groups and scores.
 
 figure = result.plot()
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import mne
 import numpy as np
+import pandas as pd
 
 from mne_srcica import GroupSources, ICACorticalMapper, SourceSpaceICA
 from mne_srcica.anatomy.cortex import template_cortex
@@ -12,6 +13,9 @@ from tests.support import MNI, cap_forward, cap_info, from_mni
 
 PEOPLE = [f"sub-{number:02d}" for number in range(1, 9)]
 AGES = dict(zip(PEOPLE, ["young", "old"] * 4, strict=True))
+TABLE = pd.DataFrame(
+    {"kind": AGES, "age": dict(zip(PEOPLE, [24, 61, 35, 52, 29, 70, 41, 66], strict=True))}
+).assign(score=[3.0, 1.0, 4.0, 1.5, 5.0, 9.0, 2.0, 6.0])
 # In "left" trials, the hand area's amplitude halves and the auditory cortex responds at 0.6 s.
 # The visual rhythm is twice as large in the old.
 PLACES = {"hand": (38, -22, 54), "visual": (-14, -88, 14), "auditory": (-54, -22, 8)}

@@ -97,7 +97,7 @@ def test_the_manual_lists_every_option_and_file(written, capsys):
     with pytest.raises(SystemExit):
         main(["group", "--help"])
     options = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)) - {"--help"}
-    manual = (Path(__file__).parents[2] / "doc/group.rst").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "doc/group_command.rst").read_text("utf-8")
     assert options | {path.name for path in written.iterdir()} <= set(re.split(r"[`/\s]", manual))
 
 
@@ -145,6 +145,32 @@ def test_groups_come_from_a_spreadsheet(root, analysed, tmp_path):
     assert result.regions.loc["Occipital_Sup_L", "effect"] == pytest.approx(-6, abs=2)
 
 
+def test_columns_are_predictors_and_covariates_in_several_bands(root, tmp_path):
+    study.TABLE.rename_axis("participant_id").to_csv(table := tmp_path / "people.tsv", sep="\t")
+    options = "--predictor age --covariates score --band 8 13 --band 15 25 --n-permutations 50"
+    command = ["group", root / "results", "--participants", table, "--out", tmp_path, "--quiet"]
+    assert main([*map(str, command), *options.split()]) == 0
+    values = pd.read_csv(tmp_path / "values.csv").query("band == '8-13Hz'")["Occipital_Sup_L"]
+    regions = pd.read_csv(tmp_path / "regions.csv", index_col=["band", "region"])
+    slope = np.linalg.lstsq(study.TABLE[["age", "score"]][:6].assign(mean=1), values)[0][0]
+    assert regions.loc[("8-13Hz", "Occipital_Sup_L"), "effect"] == pytest.approx(slope, rel=1e-4)
+    assert slope > 0.05  # the old have the stronger rhythm
+    page = (tmp_path / "group-report.html").read_text("utf-8")
+    assert re.search("slope on age was tested .* allowing for score.* and bands together", page)
+
+
+def test_joined_runs_are_compared_as_recordings(root, analysed, tmp_path):
+    for person in PEOPLE[:3]:
+        raw = study.raws()[person].copy().crop(0, 20).set_annotations(None)
+        raw.save(tmp_path / f"{person}_run-1_raw.fif")
+        raw.apply_function(lambda x: 2 * x).save(tmp_path / f"{person}_run-2_raw.fif")
+    options = {"forward": root / "cap-fwd.fif", "n_components": 6, "n_init": 1, "report": False}
+    run_batch(tmp_path / "*.fif", tmp_path / "joined", join_runs=True, **options)
+    result = analysed(tmp_path / "joined", "--recordings", "run=2", "run=1", "--band", 8, 13)
+    assert result.subjects["n_recordings"].tolist() == [1] * 3
+    np.testing.assert_allclose(result.values, 20 * np.log10(2), atol=0.01)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -154,6 +180,8 @@ def test_groups_come_from_a_spreadsheet(root, analysed, tmp_path):
         ("--conditions left rigth --band 8 13", "'rigth' .it has move/left, move/right"),
         ("--recordings task rest --band 8 13", "No recording is 'task'"),
         ("--group-by age --band 8 13", "Give it with --participants"),
+        ("--predictor age --group-by kind --band 8 13", "name their column in --covariates"),
+        ("--conditions left right --term group --band 8 13", "term must be one of 'condition'"),
         ("--groups old young --band 8 13", "with --group-by"),
     ],
 )

@@ -94,8 +94,9 @@ def test_bad_requests_are_refused(draw, message):
 
 def test_the_manuals_code_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "doc/group.rst").read_text("utf-8")
-    names = {"models": study.models(), "epochs": study.epochs()}
+    paths = (Path(__file__).parents[2] / f"doc/{name}.rst" for name in ("group", "group_designs"))
+    page = "".join(path.read_text("utf-8") for path in paths)
+    names = {"models": study.models(), "epochs": study.epochs(), "people": study.TABLE}
     for block in re.findall(r"^\.\. code-block:: py\n\n((?:   .*\n|\n)+)", page, re.M):
         exec(textwrap.dedent(block), names)
     assert names["result"].regions.loc[HAND, "p"] < 0.05
