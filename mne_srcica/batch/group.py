@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from mne.utils import logger
@@ -16,10 +16,10 @@ from ..group.people import warn_of
 from ..group.sources import GroupSources
 from ..report.group import make_group_report
 from .drafts import draft_folder
-from .group_request import Parts, Request, describe_kinds
+from .group_links import FILES, Connections, Reading, readings
+from .group_request import Request, describe_kinds
 from .pipeline import to_csv
 from .renewal import take_up_reviews
-from .result import Result
 from .results_folder import ResultsFolder
 from .workers import check_n_jobs, run_jobs
 
@@ -39,6 +39,7 @@ _OUTPUTS = (
     REPORT,
     GROUP_FILE,
     MAPS,
+    *FILES,
     *(f"{x}.csv" for x in _TABLES),
     *(f"{x}.png" for x in _FIGURES),
 )
@@ -46,21 +47,12 @@ _OUTPUTS = (
 
 @dataclass(frozen=True)
 class _Job:
-    result: Result
+    read: Reading
     task: Task
-    parts: Parts
-    data: Path | None
-    changes: dict[str, str]  # of the settings
 
 
 def _measure(job: _Job) -> Measured:
-    insts, record = {}, job.result.record
-    for label, files in job.parts.items():
-        some = {} if files is None else {"files": {file: record["files"][file] for file in files}}
-        with log_level("error"):  # the warnings about this file came when it was fitted
-            result = replace(job.result, record=record | some)
-            insts[label] = result.read_data(job.data, **job.changes)
-    return measure_data(insts.get(None, insts), job.task)
+    return measure_data(job.read(), job.task)
 
 
 def analyse_group(
@@ -83,16 +75,12 @@ def analyse_group(
 def _compare(group: GroupSources, request: Request) -> GroupComparison:
     design = request.make_design(group.recordings_)
     contrast = Contrast(group.describe_people(), design, group.random_state)
-    finished = ResultsFolder(request.folder.expanduser().resolve()).finished()
-    data = request.data and request.data.expanduser().resolve()  # a worker may run elsewhere
-    changes = {"event_source": request.event_source} if request.event_source else {}
-    files = {name: list(result.record.get("files", ())) for name, result in finished.items()}
-    joined, jobs = {name: own for name, own in files.items() if len(own) > 1}, {}
-    for name, parts in request.sides(group.recordings_, joined).items():
-        if name not in finished:
+    jobs = {}
+    for name, read in readings(request, group.recordings_).items():
+        if read is None:
             contrast.left_out[name] = "It has no record of its file, as `mne-srcica run` writes."
         elif contrast.wants(name):
-            jobs[name] = _Job(finished[name], contrast.task(name), parts, data, changes)
+            jobs[name] = _Job(read, contrast.task(name))
     contrast.check_people(list(jobs))
     outcomes = run_jobs(_measure, jobs, request.n_jobs, request.scheduler)
     found = False
@@ -125,13 +113,17 @@ def write_group(
     messages: list[str],
     out: Path,
     overwrite: bool,
+    found: Connections | None = None,
 ) -> None:
     """Write all the files. Earlier ones move to ``previous/``, unless ``overwrite`` is true."""
-    out = out.expanduser()
+    out, found = out.expanduser(), found or Connections()
     out.mkdir(parents=True, exist_ok=True)
     with draft_folder(out) as draft:
         _write(group, result, draft)
-        page = make_group_report(group, result, warnings=messages)
+        found.write(draft)
+        page = make_group_report(
+            group, result, warnings=messages, links=found.links, networks=found.networks
+        )
         page.save(draft / REPORT, open_browser=False, verbose="error")
         old = [out / name for name in _OUTPUTS if (out / name).exists()]
         if overwrite:

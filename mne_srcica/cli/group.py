@@ -6,6 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from . import group_links
+
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
     """Add the command and its own options."""
@@ -95,6 +97,8 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add("--n-permutations", type=int, metavar="N", help="the most relabellings (default: 2048)")
     add("--atlas", metavar="NAME_OR_FILE", help="AAL (default), AAL3 or a label image")
 
+    group_links.add_options(group)
+
     add = group.add_argument
     add("--n-jobs", type=int, metavar="N", help="recordings at a time; -1 for one on each core")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
@@ -105,16 +109,20 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 def execute(args: argparse.Namespace) -> int:
     """Analyse the group, and return the exit status."""
     from ..batch.group import REPORT, analyse_group, write_group
+    from ..batch.group_links import Connecting
     from ..batch.group_request import Request
     from ..group.sources import GroupSources
     from ..report.group import group_text
 
     request = Request(**{field.name: getattr(args, field.name) for field in fields(Request)})
+    connecting = Connecting(request, args.links, args.networks, args.n_networks)
     group = GroupSources(args.n_clusters, random_state=args.random_state)
     result, warnings = analyse_group(group, request)
+    found = connecting.find(group)
+    warnings = list(dict.fromkeys(warnings + found.warnings))
     out = args.out or args.folder / "group"
-    write_group(group, result, warnings, out, args.overwrite)
-    print(f"\n{group_text(group, result)}\n\nOpen {out / REPORT}")
+    write_group(group, result, warnings, out, args.overwrite, found)
+    print(f"\n{group_text(group, result)}\n{found.describe()}\nOpen {out / REPORT}")
     for warning in warnings:
         print(f"mne-srcica: {warning}", file=sys.stderr)
     return 0

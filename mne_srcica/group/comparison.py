@@ -123,7 +123,7 @@ class GroupComparison:
         peaks : pandas.DataFrame
             The largest effect first, with the columns of :meth:`get_peaks`; no rows if no place is
             significant. The statistics are those at the map's peak. For the cleaned signal, the
-            position is that of the source which best explains the map around it.
+            position is where the source of that peak is likeliest.
         """
         check_number("alpha", alpha, 0, 1)
         return self.findings.significant_peaks(alpha)

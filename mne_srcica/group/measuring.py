@@ -7,7 +7,6 @@ import numpy as np
 
 from ..core.trial_measures import are_flat, stall
 from ..inputs.events.conditions import Condition
-from ..inputs.signal.filters import check_band
 from .design import Design
 from .measure import Mean, Measure, pool
 from .readout import Model, Readout
@@ -66,8 +65,6 @@ def measure_data(data: Any, task: Task) -> Measured:
     parts, ledger = select(data, task.conditions, task.events, task.measure)
     partial = 0 < len(parts) < len(task.conditions)
     insts = {id(part.inst): part.inst for found in parts.values() for part in found}
-    for inst in insts.values() if task.measure.bands else ():
-        ledger.warnings += filter(None, (check_band(inst.info, *x) for x in task.measure.limits))
     result = Measured(task.own, tuple(parts), ledger, partial or max(len(task.own), len(insts)) > 1)
     for name in task.models if partial else task.own if parts else ():
         unmixing = task.models[name].unmixing

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..anatomy.cortex import template_cortex
 from ..anatomy.nodes import in_sight, template_nodes
@@ -19,7 +20,7 @@ SAME_SOURCE = 30.0  # mm
 _N_RESAMPLES = 200
 # What more people do not remove (mm): the depth that sensors leave open, and the head model's
 # error. They were set in simulated studies in other heads, so that about 95 % of radii hold.
-_OF_PEAK, _OF_SOURCE = 35.0, 19.0
+_OF_PEAK, _OF_SOURCE = 35.0, 22.0
 
 
 @dataclass(frozen=True)
@@ -82,23 +83,29 @@ def locate_peak(
 
 
 def locate_source(peak: Peak, maps: Maps, model: LinearModel) -> tuple[int, float]:
-    """Return the place of the one source that best explains a cleaned image around a peak.
+    """Return where the source of a cleaned image's peak is likeliest, and its radius (mm).
 
-    A map of power is highest where the source's current reaches the skull, which may be 40 mm
-    from a deep or tangential source. So its shape is matched with what each source would give.
-    A response's current is largest at its source.
+    A map of power is highest where a source's current reaches the skull, so a compact source may
+    lie 40 mm from the summit. The map's shape tells where. But a wide source near the summit gives
+    the same shape, so the answer is halfway between them. A response's current is largest at its
+    source.
     """
     nodes = template_nodes()
     distances = np.linalg.norm(nodes.positions - template_cortex().positions[peak.place], axis=1)
     near = np.flatnonzero(distances < _AROUND)
     values, possible = maps.read_nodes(near, (peak.freq, peak.time)), in_sight()[nodes.places[near]]
     drawn = model.resampled(values, _N_RESAMPLES, np.random.default_rng(0))
+    positions = nodes.positions[near[possible]]
     if maps.on_nodes:
+        heights = peak.sign * drawn[..., 0]
         patterns = sum(_patterns(share, near, near[possible], peak.freq) for share in maps.samples)
-        best = imaging.best_sources(peak.sign * drawn[..., 0], np.asarray(patterns))
+        compact = positions[imaging.best_sources(heights, np.asarray(patterns))]
+        tested = maps.tested[nodes.places[near]]
+        found = (compact + nodes.positions[near[tested][heights[:, tested].argmax(axis=1)]]) / 2
     else:
-        best = np.sum(drawn[:, possible] ** 2, axis=2).argmax(axis=1)
-    places = nodes.places[near[possible][best]]
+        found = positions[np.sum(drawn[:, possible] ** 2, axis=2).argmax(axis=1)]
+    allowed = np.flatnonzero(maps.tested[: maps.layout.n_places])
+    places = allowed[KDTree(template_cortex().positions[allowed]).query(found)[1]]
     return int(places[0]), _radius(places[0], places, _OF_SOURCE)
 
 

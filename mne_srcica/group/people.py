@@ -104,7 +104,8 @@ def of_each_person(what: str, values: Any, recordings: pd.DataFrame) -> dict[str
     keys = by_name(f"{what} must be a dict or a Series indexed by person", values)
     if len(keys) < len(values):
         raise ValueError(f"A person is listed twice in the {what}. Keep one row for each.")
-    people, named, cells = {}, False, dict(zip(keys, (x for _, x in values.items()), strict=True))
+    cells = dict(zip(keys, (value for _, value in values.items()), strict=True))
+    people, claimed = {}, set[str]()
     for person, own in recordings.groupby("subject", sort=False)["recording"]:
         names = [name for name in (person, f"sub-{person}", *own) if name in keys]
         names = names or find_person(str(person), keys)
@@ -114,10 +115,15 @@ def of_each_person(what: str, values: Any, recordings: pd.DataFrame) -> dict[str
                 f"{person} has several {what}: {list_names(sorted(found))}. To compare a "
                 "person's own recordings, make them conditions."
             )
-        named |= bool(names)
+        if shared := claimed & set(names):
+            raise ValueError(
+                f"The row {list_names(shared)} of the {what} could be {person}'s or another's. "
+                "Write the people's names in full."
+            )
+        claimed |= set(names)
         if found:
             people[str(person)] = found.popitem()[1]
-    if not named:
+    if not claimed:
         raise ValueError(
             f"The {what} name {list_names(list(keys), 3) or 'nobody'}, but the people are "
             f"{list_names(recordings['subject'].unique().tolist(), 3)}. Use the same names."

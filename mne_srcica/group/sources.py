@@ -17,6 +17,7 @@ from ..inputs.channels import Instance
 from ..inputs.signal.instances import filtered, like
 from ..inputs.signal.samples import loaded
 from ..sources.inverse import Cleaning
+from . import connecting
 from .clusters import (
     aligned_signs,
     describe_cluster,
@@ -72,6 +73,11 @@ class GroupSources(Comparing):
         "_images",
     )
     _images: dict[str, dict[str, Any]] | None = None  # a group of format 2 has none
+
+    compare_links = connecting.compare_links
+    regress_links = connecting.regress_links
+    anova_links = connecting.anova_links
+    get_networks = connecting.get_networks
 
     def __init__(
         self,

@@ -10,6 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core.trial_measures import decibels
 from ..group.comparison import GroupComparison
+from ..group.links import LinkComparison
+from ..group.networks import EnvelopeNetworks
 from ..group.people import describe_left_out
 from ..group.sources import GroupSources
 from ..sources.columns import MNI
@@ -17,6 +19,7 @@ from . import meshes, page
 from .figures import Marker, brain_figure, curves_figure
 from .findings import counted
 from .group_comparison import POSITION, REGION, add_comparison, comparison_text
+from .group_links import add_connections
 from .group_methods import group_methods
 from .provenance import add_methods, add_settings
 from .tables import Column, table, text_table
@@ -56,6 +59,8 @@ def make_group_report(
     *,
     warnings: Sequence[str] = (),
     title: str = "Group sources",
+    links: LinkComparison | None = None,
+    networks: EnvelopeNetworks | None = None,
 ) -> mne.Report:
     """Return a report of a group's clusters and of a comparison, with a methods paragraph.
 
@@ -69,6 +74,10 @@ def make_group_report(
         Shown at the top, with the recordings that were left out.
     title : str
         The report's title.
+    links : LinkComparison | None
+        What :meth:`~GroupSources.compare_links` returned.
+    networks : EnvelopeNetworks | None
+        What :meth:`~GroupSources.get_networks` returned.
 
     Returns
     -------
@@ -86,6 +95,7 @@ def make_group_report(
         settings |= {"measure" if k == "kind" else k: x for k, x in vars(design.measure).items()}
         settings |= {x: getattr(design, x) for x in ("signal", "correction", "smoothing", "atlas")}
     _add_clusters(report, group, notes if result is None else [])
+    add_connections(report, links, networks)
     recordings = table(group.recordings_, _RECORDINGS, hint="Filter by name")
     page.add_section(report, "Recordings", recordings)
     add_methods(report, *group_methods(group, result))
