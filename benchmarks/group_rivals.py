@@ -39,8 +39,9 @@ def trial_powers(kernel: np.ndarray, trials: np.ndarray, band: tuple[float, floa
     spectra = fft.rfft((trials - trials.mean(axis=2, keepdims=True)) * taper)
     spectra = spectra[..., round(2 * band[0]) : round(2 * band[1]) + 1]
     covariances = (spectra @ spectra.conj().swapaxes(1, 2)).real.reshape(len(trials), -1)
-    forms = (kernel.swapaxes(1, 2) @ kernel).reshape(len(kernel), -1)
-    return 10 * np.log10(covariances @ forms.T)
+    parts = np.array_split(kernel, len(kernel) // 64 + 1)
+    forms = ((part.swapaxes(1, 2) @ part).reshape(len(part), -1) for part in parts)
+    return 10 * np.log10(np.hstack([covariances @ form.T for form in forms]))
 
 
 def _rival(study: Study, method: str, measure: str) -> dict[str, np.ndarray]:

@@ -31,6 +31,8 @@ def _write(plan: Plan, folder: Path, sizes: tuple[int, ...]) -> None:
         model = copy.copy(group_hands.model(keys[number % len(keys)]))
         model._peaks = {name: table.copy() for name, table in model._peaks.items()}
         model._peaks["cortex"][["x", "y", "z"]] += rng.normal(0, _JITTER, (model.n_components_, 3))
+        gain = model._field["gain"] * rng.normal(1, 0.01, (1, 1, model._field["gain"].shape[2]))
+        model._field = model._field | {"gain": gain.astype(np.float16)}  # as if of their own head
         model.save(path := folder / f"sub-{number:03d}-srcica.h5")
         for size in (size for size in sizes if number < size):
             (folder / str(size)).mkdir(exist_ok=True)
@@ -52,7 +54,7 @@ def _analyse(folder: Path, size: int) -> tuple[float, float]:
 
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the table."""
-    sizes, rows = (6,) if plan.quick else (125, 250, 500), []
+    sizes, rows = (6,) if plan.quick else (125, 500), []
     with tempfile.TemporaryDirectory() as name:
         _write(plan, Path(name), sizes)
         for size in sizes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .lead_field import apply_to_rows, gram_power
 
-REGULARISATION = 0.5  # λ, as a share of the mean eigenvalue of L R Lᵀ
+REGULARISATION = 0.6  # λ, as a share of the mean eigenvalue of L R Lᵀ
 _MOST_DAMPING = 1e6
 _BANDS = ((1, 4), (4, 8), (8, 16), (16, 30), (30, 45), (45, 100))  # Hz
 _STEEPNESS = 5

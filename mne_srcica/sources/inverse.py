@@ -18,7 +18,7 @@ from .sources import Sources
 
 # The scalp's potentials come mostly from the crowns of the gyri, whose currents are radial. MEG
 # does not see those, so it has no such preference.
-_TANGENTIAL = 0.5
+_TANGENTIAL = 0.35
 # The kernel's power if every dipole of every node has unit variance. With it, a single dipole
 # under 32 to 64 electrodes shows about its own moment.
 _LEAKED = 100.0
