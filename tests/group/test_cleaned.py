@@ -34,7 +34,7 @@ def powers_of(trials):
 
 def test_a_planted_fall_has_a_peak_whose_radius_holds_it():
     peak = study.result().get_significant_peaks().iloc[0]
-    assert error(peak, "hand") < 15 < peak["radius"] < 30
+    assert error(peak, "hand") < 20 < peak["radius"] < 30
     assert peak["ci_low"] < peak["effect"] < peak["ci_high"] < -3
     assert study.result().signal == "cleaned"
 

@@ -10,7 +10,7 @@ from scipy import stats
 from mne_srcica.report.group_methods import group_methods
 from tests.group import study
 from tests.group.study import BAND, PEOPLE, TABLE, place_of
-from tests.support import assert_close
+from tests.support import MNI, assert_close
 
 HAND = "Postcentral_R"
 FEW = BAND | {"n_permutations": 128}
@@ -68,7 +68,8 @@ def test_three_conditions_differ_at_the_hand_and_do_not_interact_with_age():
     assert main.regions.loc[HAND, "F"] == pytest.approx(expected, rel=1e-4)
     assert main.p.data[place_of("hand")] < 0.05
     assert main.get_contributions().index[0] == study.cluster_at("hand")
-    assert main.get_significant_peaks()["region"][0].endswith("central_R")
+    peak = main.get_significant_peaks().iloc[0]
+    assert np.linalg.norm(peak[MNI].to_numpy(float) - study.PLACES["hand"]) < peak["radius"] < 30
     assert main.subjects[["n_a", "n_b", "n_c"]].eq([15, 5, 10]).all(axis=None)
     mixed = study.group().anova(in_three(), THREE, groups=TABLE["kind"], **FEW)
     old, young = values[1::2], values[::2]
