@@ -1,6 +1,7 @@
 """The code in the README and the manual runs, and the manual covers the interface."""
 
 import re
+import shlex
 import textwrap
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 import mne_srcica
 from mne_srcica.cli import main
+from mne_srcica.cli.commands import make_parser
 from tests.support import data_file, fitted, simulated
 
 ROOT = Path(__file__).parents[1]
@@ -70,3 +72,12 @@ def test_manual_lists_every_option(capsys):
         main(["run", "--help"])
     options = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)) - {"--help"}
     assert options <= set(re.findall(r"--[a-z-]+", (ROOT / "doc/cli.rst").read_text("utf-8")))
+
+
+def test_every_command_in_the_manual_is_understood():
+    pages = [ROOT / "README.md", *ROOT.glob("doc/*.rst")]
+    text = "".join(page.read_text("utf-8") for page in pages).replace("\\\n", " ")
+    commands = re.findall(r"^ *(?:\$ )?mne-srcica (.*)", text, re.M)
+    assert len(commands) > 10
+    for command in commands:
+        assert make_parser().parse_args(shlex.split(command, comments=True)).execute

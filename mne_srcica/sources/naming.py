@@ -45,7 +45,8 @@ def with_anatomy(
         is_aal = isinstance(atlas, str) and atlas.upper() in ("AAL", "AAL3")
         if known and not is_aal:
             names = _likeliest(posterior.by_region(posterior.regions(head, "AAL")))
-        lobes = [lobe_of(name) if known and name else None for name in names]
+        places = zip(names, table["mni_y"], strict=True)
+        lobes = [lobe_of(name, y) if known and name else None for name, y in places]
         table["lobe"] = pd.Series(lobes, table.index, dtype=object)
     middle = [column for column in table if column not in _FIRST + _LAST]
     return table[[column for column in _FIRST + middle + _LAST if column in table]]
