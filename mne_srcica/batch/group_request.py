@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.checks import find_name, list_names
 from ..group.design import Design, Sides, sides_of_anova, sides_of_compare, sides_of_regress
-from ..inputs.events.conditions import parse_condition
+from ..inputs.events.conditions import Condition, parse_condition
 from ..inputs.files.bids import bids_root
 from ..inputs.files.entities import file_stem, read_entities
 from ..inputs.files.participants import read_participants
@@ -90,7 +90,8 @@ class Request:
 
     def make_design(self, recordings: pd.DataFrame) -> Design:
         """Return what is to be compared, for the group with this table of recordings."""
-        conditions, events = [parse_condition(text) for text in self.conditions] or [()], ()
+        conditions = [parse_condition(text) for text in self.conditions] or [()]
+        events: Condition = ()
         if len(self.recordings) > 1:
             conditions, events = [(x,) for x in self.labels or self.recordings], conditions[0]
         a, b = conditions[0], conditions[1] if len(conditions) > 1 else None
@@ -151,6 +152,7 @@ class Request:
         """Return the recordings to use, with their parts. Those in ``joined`` have these files."""
         if not self.recordings:
             return {name: {None: None} for name in recordings["recording"]}
+        rows: list[tuple[str, str | None, dict]]
         rows = [(row["recording"], None, row) for row in recordings.to_dict("records")]
         rows += [
             (name, x, self._row(x))

@@ -18,7 +18,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "--recordings, --group-by or --predictor, test an effect on the cortex and at the sensors.",
     )
     add = group.add_argument
-    add("folder", type=Path, metavar="DIR", help="the results of `mne-srcica run`")
+    add("folder", type=Path, nargs="?", metavar="DIR", help="the results of `mne-srcica run`")
     add("--out", type=Path, metavar="DIR", help="where to write (default: DIR/group)")
     add("--data", type=Path, metavar="DIR", help="where the recordings are, if they have moved")
     add(
@@ -106,6 +106,14 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     return group
 
 
+def _folder_after_two(*lists: list[str] | None) -> Path:
+    """Take the folder back from an option that has swallowed it, as in ``--groups A B DIR``."""
+    for values in lists:
+        if values and len(values) > 2 and Path(values[-1]).expanduser().is_dir():
+            return Path(values.pop())
+    raise ValueError("Name the folder of results first, as in `mne-srcica group DIR ...`.")
+
+
 def execute(args: argparse.Namespace) -> int:
     """Analyse the group, and return the exit status."""
     from ..batch.group import REPORT, analyse_group, write_group
@@ -114,6 +122,7 @@ def execute(args: argparse.Namespace) -> int:
     from ..group.sources import GroupSources
     from ..report.group import group_text
 
+    args.folder = args.folder or _folder_after_two(args.groups, args.labels)
     request = Request(**{field.name: getattr(args, field.name) for field in fields(Request)})
     connecting = Connecting(request, args.links, args.networks, args.n_networks)
     group = GroupSources(args.n_clusters, random_state=args.random_state)

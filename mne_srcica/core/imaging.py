@@ -87,7 +87,7 @@ def resolution(kernel: np.ndarray, gain: np.ndarray) -> np.ndarray:
     total = np.zeros((len(kernel), len(rows)), kernel.dtype)
     for axis in kernel.swapaxes(0, 1):
         total += np.square(axis @ rows.T)
-    return sum(total[:, axis::3] for axis in range(3))
+    return total[:, 0::3] + total[:, 1::3] + total[:, 2::3]
 
 
 def power_patterns(kernel: np.ndarray, gain: np.ndarray) -> np.ndarray:

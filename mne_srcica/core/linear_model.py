@@ -198,7 +198,7 @@ class LinearModel:
         groups = [values[self.tested[:, 0] == side] for side in (0, 1)]
         errors = np.array([x.var(axis=0, ddof=1, dtype=float) / len(x) for x in groups])
         shares = np.divide(errors, errors.sum(axis=0), 0.5 + 0 * errors, where=errors.any(axis=0))
-        return 1 / sum(share**2 / (len(x) - 1) for share, x in zip(shares, groups, strict=True))
+        return 1 / (np.array([1 / (len(x) - 1) for x in groups]) @ shares**2)
 
 
 def _noncentral_t(t: np.ndarray, df: np.ndarray | int, tails: np.ndarray) -> np.ndarray:

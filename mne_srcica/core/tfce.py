@@ -41,7 +41,8 @@ def enhance(maps: np.ndarray, edges: np.ndarray) -> np.ndarray:
     ranks[points] = np.arange(len(points))
     ends = ranks[(row * maps.shape[1])[order, None] + edges[edge[order]]]
 
-    clusters, sizes, steps = np.empty(len(points), np.int32), np.zeros(0), []
+    clusters, steps = np.empty(len(points), np.int32), []
+    sizes: np.ndarray = np.zeros(0)
     for step in range(top):
         first, last = point_counts[step : step + 2]
         clusters[first:last] = len(sizes) + np.arange(last - first)

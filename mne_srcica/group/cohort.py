@@ -12,9 +12,9 @@ from ..core.checks import list_names
 from .readout import Model
 
 OLD_GROUP = (
-    "This group was saved in format 2, which holds only its brain sources, so it can use only "
-    "signal='components'. For signal='cleaned', which finds more, fit the group again from its "
-    "models."
+    "This group, or one of its models, was saved in format 2. It holds only its brain sources, so "
+    "it can use only signal='components'. For signal='cleaned', which finds more, fit the group "
+    "again from its models, or else refit those."
 )
 
 

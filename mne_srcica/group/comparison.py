@@ -62,8 +62,9 @@ class GroupComparison:
         self.n_permutations = len(findings.inference.ways[0])
         maps, tested, layout = findings.maps, findings.tested, findings.maps.layout
         self.effect, self.p = map(self._estimates, (findings.faded, tested.p))
-        statistic = self._estimates(tested.statistic)
-        self.t, self.F = (statistic, None) if findings.statistic == "t" else (None, statistic)
+        statistics = {findings.statistic: self._estimates(tested.statistic)}
+        self.t: Any = statistics.get("t")
+        self.F: Any = statistics.get("F")
         self.n_subjects = layout.cortex.make_stc(
             maps.support[: layout.n_places, None].astype(float)
         )

@@ -186,7 +186,9 @@ class Design:
         names = [f"({describe(x)})" if len(x) > 1 else describe(x) for x in self.conditions]
         if self.sides.averaged and len(names) > 1:
             names = [f"mean of {', '.join(names)}"]
-        text = _contrasted(names + ["baseline"] * (len(names) == 1 and bool(self.measure.baseline)))
+        text = _contrasted(
+            names + ["baseline"] * (len(names) == 1 and self.measure.baseline is not None)
+        )
         return f"{text}, at {describe(self.sides.events)}" if self.sides.events else text
 
     @property

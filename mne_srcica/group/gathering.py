@@ -42,7 +42,7 @@ class Gathered:
     spectra: pd.DataFrame
     patterns: np.ndarray
     unmixing: Unmixing
-    cleaning: Cleaning
+    cleaning: Cleaning | None
 
 
 class Study:
@@ -102,9 +102,10 @@ class Study:
                 model.set_origins(labels)
                 sources = _describe(name, model, self.subjects_dir)
             own = gather(sources)
-            field = own.cleaning.field
-            key = hashlib.sha1(field["basis"].tobytes() + field["gain"][::16].tobytes()).digest()
-            cleaning = replace(own.cleaning, field=fields.setdefault(key, field))
+            if (cleaning := own.cleaning) is not None:
+                arrays = cleaning.field["basis"], cleaning.field["gain"][::16]
+                key = hashlib.sha1(b"".join(x.tobytes() for x in arrays)).digest()
+                cleaning = replace(cleaning, field=fields.setdefault(key, cleaning.field))
             yield name, replace(own, cleaning=cleaning)
 
     def describe(self, gathered: dict[str, Gathered]) -> pd.DataFrame:
@@ -156,5 +157,15 @@ def gather(sources: Sources) -> Gathered:
         sources.spectra.iloc[rows].astype(float),
         sources.patterns[rows].astype(np.float32),
         Unmixing.of(sources, rows),
-        Cleaning.of(sources),
+        _cleaning(sources),
     )
+
+
+def _cleaning(sources: Sources) -> Cleaning | None:
+    """Return None for an older model whose forward cannot be made again, as from CTF's sensors."""
+    try:
+        return Cleaning.of(sources)
+    except ValueError:
+        if sources.field is not None:
+            raise
+        return None

@@ -177,6 +177,7 @@ def read_predictor(predictor: Any, recordings: pd.DataFrame) -> pd.Series:
 def _by_person(name: str, column: pd.Series, recordings: pd.DataFrame) -> pd.Series:
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     found = pd.Series(of_each_person(f"values of {name!r}", column, recordings), name=name)
+    is_numeric = found.empty or pd.api.types.is_numeric_dtype(found)
     if is_category:
         return found.map(as_label)
-    return found.astype(float) if pd.api.types.is_numeric_dtype(found) else as_numbers(found)
+    return found.astype(float) if is_numeric else as_numbers(found)

@@ -152,7 +152,8 @@ class GroupSources(Comparing):
         self._moments = np.vstack([own.moments for own in parts])
         self._unmixings = {name: dict(vars(own.unmixing)) for name, own in gathered.items()}
         self._patterns = {name: own.patterns for name, own in gathered.items()}
-        self._images = {name: dict(vars(own.cleaning)) for name, own in gathered.items()}
+        images = {name: dict(vars(x.cleaning)) for name, x in gathered.items() if x.cleaning}
+        self._images = images if len(images) == len(gathered) else None
         return self
 
     def describe_people(self) -> Cohort:

@@ -75,7 +75,8 @@ def _regions(result: GroupComparison) -> pd.DataFrame:
 def _sensors(result: GroupComparison) -> tuple[pd.DataFrame, list[Column]]:
     sensors, unit = result.sensors.reset_index(), None
     if result.unit == "A·m":
-        scales, units = ([_SENSOR_UNITS[x][k] for x in sensors["type"]] for k in (0, 1))
+        scales = [_SENSOR_UNITS[kind][0] for kind in sensors["type"]]
+        units = [_SENSOR_UNITS[kind][1] for kind in sensors["type"]]
         sensors[_IN_UNIT] = sensors[_IN_UNIT].mul(scales, axis=0)
         unit = result.findings.design.shown[1].replace("nAm", " or ".join(dict.fromkeys(units)))
     return _ranked(result, sensors), [Column("channel", "Sensor"), *_statistics(result, unit)]

@@ -13,7 +13,7 @@ from mne_srcica.anatomy.cortex import template_cortex
 from mne_srcica.anatomy.head import Head
 from mne_srcica.anatomy.nodes import template_nodes
 from mne_srcica.inputs.model.node_field import pack_field
-from mne_srcica.sources.inverse import Inverse
+from mne_srcica.sources.inverse import Cleaning, Inverse
 from tests.group import study
 from tests.group.study import BAND, PEOPLE, PLACES, cluster_at, place_of
 from tests.support import MNI, assert_close, cap_forward, cap_info
@@ -169,3 +169,31 @@ def test_every_kind_of_forward_gives_the_fields_at_the_nodes():
         field = pack_field(forward, Head.from_forward(forward, None, None), cap_info())
         found = field["gain"].astype(float) @ field["basis"]
         assert np.corrcoef(found.ravel(), exact.ravel())[0, 1] > least
+
+
+def test_a_group_without_any_brain_source_is_still_tested():
+    models = {name: copy.deepcopy(study.models()[name]) for name in PEOPLE[:6]}
+    for model in models.values():
+        model.set_origins(dict.fromkeys(model.describe_sources().brain, "unclear"))
+    data = {name: study.epochs()[name] for name in models}
+    result = GroupSources().fit(models).compare(data, "left", "right", **BAND, **FEW)
+    assert result.p.data[place_of("hand")] < 0.05
+    assert result.get_contributions()["share"].to_dict() == {"none": 1}
+
+
+def test_many_sensors_of_several_types_image_a_dipole_where_it_is():
+    montage = mne.channels.make_standard_montage("biosemi128")
+    rng, nodes = np.random.default_rng(0), template_nodes()
+    offsets = (
+        1000 * np.array(list(montage.get_positions()["ch_pos"].values()))[:, None] - nodes.positions
+    )
+    gain = (offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3).transpose(1, 2, 0)
+    gain[..., ::2] *= 1e-9  # every other sensor is a magnetometer, in its own unit
+    info = mne.create_info(montage.ch_names, 100.0, ["mag", "eeg"] * 64)
+    sizes = np.abs(gain).max(axis=(0, 1))
+    basis = np.linalg.svd((gain / sizes).reshape(-1, 128), full_matrices=False)[2][:80]
+    field = {"gain": gain / sizes @ basis.T, "basis": basis * sizes}
+    artefact = sizes * rng.standard_normal((1, 128))
+    inverse = Inverse(info, Cleaning(field, [], artefact, np.array([1e6]), artefact[:0]))
+    currents = inverse.unbiased @ inverse.reducer @ (gain[300, 1] + artefact[0])
+    assert np.linalg.norm(currents, axis=1).argmax() == 300
