@@ -134,7 +134,7 @@ def test_short_stretches_and_bad_spans_are_filtered_too():
 )
 def test_hum_inside_the_band(mains, band, line_freq, is_removed):
     raw = writers.as_raw(NAMES, [stretch(0, mains)])
-    assert ("hum was removed" in band_pass(raw, *band, line_freq)) == is_removed
+    assert ("hum was removed" in band_pass(raw, *band, line_freq)[1]) == is_removed
     hum, beside = gains(fitted_stretches(raw), (mains - 0.2, mains + 0.2), (mains + 2, mains + 8))
     assert hum < 0.3 if is_removed else hum > 50
     assert beside == pytest.approx(1, abs=0.05)
@@ -166,7 +166,7 @@ def test_a_header_that_overstates_its_high_pass():
     for edge, is_believed in ((1.0, True), (0.3, False)):
         raw = writers.as_raw(NAMES, [drift]).filter(edge, None, l_trans_bandwidth=min(edge, 0.5))
         set_band(raw, 1.0, SFREQ / 2)
-        assert ("header" not in band_pass(raw, 1.0, None)) == is_believed
+        assert ("header" not in band_pass(raw, 1.0, None)[1]) == is_believed
 
 
 def test_a_data_file_points_to_its_header(tmp_path):
