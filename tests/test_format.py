@@ -21,7 +21,8 @@ from tests.estimators.every import NAMES, every
 from tests.support import MNI, XYZ, assert_close, fitted, mm_apart, simulated
 
 DATA = Path(__file__).parent / "data"
-PLANTED = {1: (0.025, -0.075, 0.025), 2: (0.02, -0.08, 0.02)}  # see the README there
+# See the README there.
+PLANTED = {1: (0.025, -0.075, 0.025), 2: (0.02, -0.08, 0.02), 3: (0.02, -0.08, 0.02)}
 
 
 def tree_of(path):
@@ -104,6 +105,20 @@ def test_format_2_holds_the_uncertainty_and_the_group():
     cluster = others(2)["group"].get_clusters().iloc[0]
     assert mm_apart(cluster[MNI] / 1000, PLANTED[2]) < 15
     assert cluster["n_subjects"] == 4
+
+
+def test_format_3_holds_the_users_labels():
+    peaks = srcica.read_estimator(DATA / "format3-srcica.h5").get_peaks()
+    assert peaks["excluded"].tolist() == [False, True, False]
+    assert peaks.loc[2, ["origin", "origin_by"]].tolist() == ["muscle", "user"]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_model_takes_labels_and_keeps_them(version, tmp_path):
+    model = srcica.read_estimator(DATA / f"format{version}-srcica.h5").set_origins({0: "eye"})
+    model.save(tmp_path / "a-srcica.h5")
+    assert srcica.read_estimator(tmp_path / "a-srcica.h5").get_peaks().loc[0, "removed"]
+    assert 0 in srcica.read_estimator(DATA / f"format{version}-srcica.h5").get_brain_sources().index
 
 
 @pytest.mark.parametrize(

@@ -140,9 +140,11 @@ def _outlying(samples: Samples) -> Iterator[Span]:
     def read(whole: Segment, start: int, stop: int) -> np.ndarray:
         part = replace(whole, start=max(start, whole.start), stop=min(stop, whole.stop))
         blocks = replace(samples, segments=[part]).blocks("Looking for bad spans", check=False)
-        data = np.nan_to_num(np.hstack([x for _, x in blocks]), copy=False, posinf=0, neginf=0)
+        data = np.hstack([x for _, x in blocks])
         starts = np.arange(0, data.shape[1], factor)
-        return np.add.reduceat(data, starts, axis=1) / np.diff(starts, append=data.shape[1])
+        with np.errstate(invalid="ignore"):
+            means = np.add.reduceat(data, starts, axis=1) / np.diff(starts, append=data.shape[1])
+        return np.nan_to_num(means, posinf=0, neginf=0)
 
     pieces = [(s, start) for s in samples.segments for start in range(s.start, s.stop, length)]
     usable = [(s, start) for s, start in pieces if s.stop - start > _LEAST_GOOD * samples.sfreq]

@@ -75,10 +75,10 @@ def with_spooled(
     def read(wanted: np.ndarray, start: int, stop: int) -> np.ndarray:
         file.seek(4 * len(picks) * int(start))
         held = np.fromfile(file, "f4", len(picks) * (stop - start)).reshape(-1, len(picks))
-        if not (others := rows[wanted] < 0).any():
-            return held[:, rows[wanted]].T
-        values = held[:, rows[wanted]].T.astype(float)
-        values[others] = raw.get_data(wanted[others], start, stop, verbose="error")
+        values = held.T if np.array_equal(wanted, picks) else held.take(rows[wanted], axis=1).T
+        if (others := rows[wanted] < 0).any():
+            values = values.astype(float)
+            values[others] = raw.get_data(wanted[others], start, stop, verbose="error")
         return values
 
     weakref.finalize(read, file.close)
