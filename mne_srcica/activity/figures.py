@@ -170,8 +170,9 @@ def _draw_tfr(ax: Axes, marked: Marked, label: str, signed: bool) -> None:
     limit = np.abs(values).max()
     colours = {"cmap": _SIGNED, "vmin": -limit} if signed else {"cmap": "Reds", "vmin": 0}
     _colorbar(ax, ax.pcolormesh(result.times, result.freqs, values, vmax=limit, **colours), label)
-    rows, columns = np.nonzero(marked.significant)
-    ax.plot(result.times[columns], result.freqs[rows], "k.", ms=3.5, mec="white", mew=0.3)
+    if marked.significant.any():  # padded, so that the outline closes at the edges
+        times, freqs = (np.pad(x, 1, "edge") for x in (result.times, result.freqs))
+        ax.contour(times, freqs, np.pad(marked.significant, 1), [0.5], colors="k", linewidths=1)
     low, high = result.freqs[[0, -1]]
     if high > 3 * low:
         ax.set_yscale("log")
@@ -210,7 +211,7 @@ def plot_response(
         _time_axes(ax, times)
     for ax in (image, power):
         ax.set_xlabel("")
-    note = "Black marks are significant, corrected for all\nsources, times and frequencies."
+    note = "Black marks and outlines are significant, corrected for all\nsources, times and frequencies."
     figure.text(0.76, 0.87, name, ha="center", fontsize=11, fontweight="bold", parse_math=False)
     figure.text(0.76, 0.84, note, ha="center", va="top", fontsize=8, color="0.3")
     return finish(image, show)

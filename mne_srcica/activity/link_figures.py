@@ -85,10 +85,10 @@ def _draw_link(
     for end, side in zip(ends, ("from", "to"), strict=True):
         if is_sure := (radius := link.get(f"{side}_radius", 0)) <= _VAGUE:
             ax.add_artist(Circle(end, radius, color=colour, alpha=0.13, lw=0))
-        ax.add_artist(Circle(end, 2.5, ec=colour, fc=colour if is_sure else "white", zorder=4))
+        ax.add_artist(Circle(end, 2, ec=colour, fc=colour if is_sure else "white", zorder=4))
     style: dict[str, Any] = {"color": colour, "lw": width, "mutation_scale": 8 + 2 * width}
-    shape = {"arrowstyle": "-|>" if directed else "-", "connectionstyle": "arc3,rad=0.12"}
-    ax.add_artist(FancyArrowPatch(*ends, shrinkA=3, shrinkB=3, zorder=3, **shape, **style))
+    shape = {"arrowstyle": "-|>" if directed else "-", "connectionstyle": "arc3,rad=0.25"}
+    ax.add_artist(FancyArrowPatch(*ends, shrinkA=0, shrinkB=1, zorder=5, **shape, **style))
 
 
 def _describe(link: pd.Series, directed: bool) -> str:

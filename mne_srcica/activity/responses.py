@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from ..core import responses
 from ..core.checks import check_count, check_indices, check_number
+from ..core.responses import corrected_p, difference_test, locking_test, mean_test
 from ..inputs.events.reading import are_averages
 from ..inputs.events.trials import make_epochs
 from ..inputs.signal.instances import filtered, like
@@ -50,7 +50,8 @@ class Responses:
         Phase locking, from 0 to 1. Two conditions are compared at equal numbers of trials.
     p : dict
         For ``"evoked"``, ``"power"`` and ``"itc"``, an array of the shape of that object's data.
-        Each is corrected for all its sources, times and frequencies.
+        Each is corrected for all its sources, times and frequencies. That of power belongs to a
+        whole cluster of cells.
     baseline : tuple of float | None
         The times (s) that the power is set against. None stands for the whole trial.
     average : Average
@@ -246,12 +247,13 @@ def _measure(
     means = [power[side].mean(axis=0) for side in sides]
     changes = [10 * np.log10(x / x[..., wavelets.baseline].mean(-1, keepdims=True)) for x in means]
     if len(sides) == 1:
+        test = mean_test(len(courses), count, rng)
         return {
-            "evoked": (courses.mean(axis=0), responses.p_of_mean(courses, count, rng)),
-            "power": (changes[0], responses.p_of_mean(rises, count, rng)),
-            "itc": (np.abs(phasors.mean(axis=0)), responses.p_of_mean(phasors, count, rng)),
+            "evoked": (courses.mean(axis=0), corrected_p(courses, test)),
+            "power": (changes[0], corrected_p(rises, test, clusters=True)),
+            "itc": (np.abs(phasors.mean(axis=0)), corrected_p(phasors, test)),
         }
-    first, second = sides
+    (first, second), test = sides, difference_test(sides[0], count, rng)
     # The phase locking of noise falls with the number of trials.
     n = min(first.sum(), second.sum())
     even = np.concatenate([evenly(np.flatnonzero(side), n) for side in sides])
@@ -259,9 +261,9 @@ def _measure(
     evoked = courses[first].mean(axis=0) - courses[second].mean(axis=0)
     locking = np.abs(phasors[half].mean(axis=0)) - np.abs(phasors[~half].mean(axis=0))
     return {
-        "evoked": (evoked, responses.p_of_difference(courses, first, count, rng)),
-        "power": (changes[0] - changes[1], responses.p_of_difference(rises, first, count, rng)),
-        "itc": (locking, responses.p_of_locking_difference(phasors, half, count, rng)),
+        "evoked": (evoked, corrected_p(courses, test)),
+        "power": (changes[0] - changes[1], corrected_p(rises, test, clusters=True)),
+        "itc": (locking, corrected_p(phasors, locking_test(half, count, rng))),
     }
 
 

@@ -1,16 +1,17 @@
-"""What single trials say of a response, and tests with the trial as the unit.
-
-Values are (trials, ...). Each p is corrected, by the largest statistic, for all the other axes.
-"""
+"""What single trials say of a response, and tests with the trial as the unit."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from .cross_spectra import random_signs, share_reaching
 from .lead_field import unit_rows
 
-_TESTS_AT_A_TIME = 4096
+_THRESHOLD = 2.3  # of t, for a cluster
+
+# From (trials, cells) to (relabellings, cells), with the true labels first.
+Statistic = Callable[[np.ndarray], np.ndarray]
 
 
 def evoked_shares(evoked: np.ndarray, patterns: np.ndarray, courses: np.ndarray) -> np.ndarray:
@@ -23,43 +24,46 @@ def evoked_shares(evoked: np.ndarray, patterns: np.ndarray, courses: np.ndarray)
     return 1 - np.array(left) / np.var(evoked)
 
 
-def p_of_mean(values: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Test whether the mean is zero, by flipping the signs of trials.
+def mean_test(n_trials: int, count: int, rng: np.random.Generator) -> Statistic:
+    """Return the test of whether the mean is zero, which flips the signs of trials.
 
-    For real values this is the test of Student's t; for unit phasors, that of phase locking.
+    For real values it ranks them as Student's t does; for unit phasors, as their locking does.
     """
-    signs = random_signs(count, len(values), rng).astype(np.float32)
-    return _corrected(
-        values, lambda some: np.abs(signs @ (some / _lengths(some)).astype(_single(some)))
-    )
+    signs = random_signs(count, n_trials, rng).astype(np.float32)
+
+    def z(values: np.ndarray) -> np.ndarray:
+        lengths = np.linalg.norm(values, axis=0)
+        single = np.complex64 if np.iscomplexobj(values) else np.float32
+        return signs @ (values / np.where(lengths > 0, lengths, 1)).astype(single)
+
+    return z
 
 
-def p_of_difference(
-    values: np.ndarray, first: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Test Welch's t between the trials in the mask ``first`` and the others, by relabelling."""
+def difference_test(first: np.ndarray, count: int, rng: np.random.Generator) -> Statistic:
+    """Return Welch's t between the trials in the mask ``first`` and the others, relabelled."""
     ours, theirs = _relabellings(first, count, rng)
     n, m = first.sum(), np.sum(~first)
 
-    def t(some: np.ndarray) -> np.ndarray:
-        some = unit_rows((some - some.mean(axis=0)).T).T.astype(np.float32)
-        means, squares = ours @ some, ours @ some**2
+    def t(values: np.ndarray) -> np.ndarray:
+        values = unit_rows((values - values.mean(axis=0)).T).T.astype(np.float32)
+        means, squares = ours @ values, ours @ values**2
         others = -means * np.float32(n / m)
         variance = (squares - means**2) / np.float32(n - 1)
-        variance += (theirs @ some**2 - others**2) / np.float32(m - 1)
-        return np.abs(means - others) / np.sqrt(np.maximum(variance, 1e-12))
+        variance += (theirs @ values**2 - others**2) / np.float32(m - 1)
+        return (means - others) / np.sqrt(np.maximum(variance, 1e-12))
 
-    return _corrected(values, t)
+    return t
 
 
-def p_of_locking_difference(
-    phasors: np.ndarray, first: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Test whether two equally large sets of unit phasors differ in the length of their mean."""
+def locking_test(first: np.ndarray, count: int, rng: np.random.Generator) -> Statistic:
+    """Return the difference in the length of the mean, between two equal sets of unit phasors."""
     ours, theirs = _relabellings(first, count, rng)
-    return _corrected(
-        phasors.astype(np.complex64), lambda some: np.abs(abs(ours @ some) - abs(theirs @ some))
-    )
+
+    def difference(phasors: np.ndarray) -> np.ndarray:
+        phasors = phasors.astype(np.complex64)
+        return np.abs(ours @ phasors) - np.abs(theirs @ phasors)
+
+    return difference
 
 
 def _relabellings(
@@ -70,21 +74,27 @@ def _relabellings(
     return (rows / first.sum()).astype(np.float32), (~rows / np.sum(~first)).astype(np.float32)
 
 
-def _lengths(values: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(values, axis=0)
-    return np.where(lengths > 0, lengths, 1)
+def corrected_p(values: np.ndarray, statistic: Statistic, clusters: bool = False) -> np.ndarray:
+    """Return a p for each cell of (trials, sources, ...), corrected for all by the largest score.
 
-
-def _single(values: np.ndarray) -> type:
-    return np.complex64 if np.iscomplexobj(values) else np.float32
-
-
-def _corrected(values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Apply ``statistic``, from (trials, tests) to (relabellings, tests), a few tests at a time."""
-    flat = values.reshape(len(values), -1)
+    A cell's score is the size of its statistic. With ``clusters``, it is the sum over the run of
+    neighbouring cells that pass a threshold with it (Maris and Oostenveld 2007). That finds a weak
+    and lasting change, but says only that it lies somewhere in the cluster.
+    """
     observed, largest = [], np.zeros(1)
-    for start in range(0, flat.shape[1], _TESTS_AT_A_TIME):
-        null = statistic(flat[:, start : start + _TESTS_AT_A_TIME])
-        observed.append(null[0].copy())
-        largest = np.maximum(largest, null.max(axis=1))
-    return share_reaching(np.concatenate(observed), largest).reshape(values.shape[1:])
+    for own in values.swapaxes(0, 1):
+        null = statistic(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
+        scores = _masses(null) + _masses(-null) if clusters else np.abs(null)
+        observed.append(scores[0].copy())
+        largest = np.maximum(largest, scores.reshape(len(scores), -1).max(axis=1))
+    return share_reaching(np.array(observed), largest)
+
+
+def _masses(null: np.ndarray) -> np.ndarray:
+    """Return the sum of the positive cluster that each cell of each relabelling is in, or 0."""
+    neighbours = np.zeros((3,) * null.ndim, bool)
+    neighbours[1] = ndimage.generate_binary_structure(null.ndim - 1, 1)
+    labels = ndimage.label(inside := null > _THRESHOLD, neighbours)[0][inside]
+    masses = np.zeros_like(null)
+    masses[inside] = np.bincount(labels, null[inside])[labels]
+    return masses

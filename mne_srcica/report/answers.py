@@ -152,5 +152,6 @@ def _response_methods(result: Responses) -> str:
         f"For {trials} ({times[0]:.3g} to {times[-1]:.3g} s), the average of each of "
         f"{len(result.components)} sources, its Morlet power from {freqs[0]:.3g} to "
         f"{freqs[-1]:.3g} Hz against {baseline}, and its phase locking were tested by {test}, and "
-        "corrected by the largest statistic over sources, times and frequencies."
+        "corrected over sources, times and frequencies by the largest statistic or, for power, "
+        "the largest sum of a cluster."
     )

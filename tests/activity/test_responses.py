@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
 from mne_srcica import SourceSpaceICA, make_report, standardize_channels
 from mne_srcica.core import responses
@@ -105,18 +106,18 @@ def test_the_tests_hold_their_level():
     found = []
     for seed in range(400):
         rng = np.random.default_rng(seed)
-        values, first = rng.standard_normal((24, 30)), np.arange(24) < 8
-        phasors = np.exp(2j * np.pi * rng.random((24, 30)))
-        found.append(
-            [
-                responses.p_of_mean(values, 100, rng).min(),
-                responses.p_of_mean(phasors, 100, rng).min(),
-                responses.p_of_difference(values, first, 100, rng).min(),
-                responses.p_of_locking_difference(phasors, np.arange(24) < 12, 100, rng).min(),
-            ]
+        values, first = gaussian_filter1d(rng.standard_normal((24, 2, 30)), 2), np.arange(24) < 8
+        phasors = np.exp(2j * np.pi * rng.random((24, 1, 30)))
+        mean, difference = (
+            responses.mean_test(24, 100, rng),
+            responses.difference_test(first, 100, rng),
         )
+        locking = responses.locking_test(np.arange(24) < 12, 100, rng)
+        cases = [(values, test, x) for test in (mean, difference) for x in (False, True)]
+        cases += [(phasors, mean), (phasors, locking)]
+        found.append([responses.corrected_p(*case).min() for case in cases])
     assert (np.mean(np.array(found) <= 0.05, axis=0) <= 0.08).all()
-    assert np.all(np.abs(np.median(found, axis=0) - 0.5) < 0.1)
+    assert np.all(np.abs(np.mean(np.array(found) <= 0.25, axis=0) - 0.25) < 0.07)
 
 
 @given(st.integers(0, 1000), st.floats(-12, 3))
