@@ -1,10 +1,9 @@
 """
-Which sources tell the left hand from the right?
-================================================
+Which sources answer to a target, and which to the movement?
+============================================================
 
-In this real EEG, a target appears at the left or the right of a screen, and the subject opens and
-closes the fist on that side. We ask which sources answer to the target, and which of them differ
-between the two hands.
+In this real EEG, a target appears on a screen, and the subject opens and closes a fist until it
+goes. We ask which sources make the evoked response, and which change their rhythm.
 """
 
 # %%
@@ -18,7 +17,7 @@ import mne
 from mne_srcica import SourceSpaceICA, standardize_channels
 
 mne.set_log_level("warning")
-paths = mne.datasets.eegbci.load_data(7, [3, 7, 11], update_path=False)
+paths = mne.datasets.eegbci.load_data(1, [3, 7, 11], update_path=False)
 raw = mne.concatenate_raws([mne.io.read_raw(path, preload=True) for path in paths])
 standardize_channels(raw).filter(1, 40).set_eeg_reference()
 ica = SourceSpaceICA(n_components=30, random_state=0).fit(raw)
@@ -35,23 +34,28 @@ epochs = mne.Epochs(raw, events, {"left": 1, "right": 2}, -1.5, 3, (-0.2, 0), pr
 figure = ica.plot_evoked_envelope(ica.clean(epochs).crop(-0.2, 0.8), tmin=0.1, tmax=0.6)
 
 # %%
-# Which sources differ between the hands?
-# ---------------------------------------
-# Each brain source's average, power and phase locking are compared, and p is corrected for all of
-# them. ``power`` is left minus right, in dB, where that difference is surest.
+# Which sources change their rhythm?
+# ----------------------------------
+# Each brain source's average, power and phase locking are tested against the time before the
+# target, and p is corrected for all of them. ``power`` is in dB, where its change is surest.
 
-difference = ica.get_responses(epochs, "left", "right")
-table = difference.get_table().sort_values("power_p", kind="stable")
-table[["best_region", "p", "power", "power_time", "power_frequency", "power_p"]].head().round(3)
+responses = ica.get_responses(epochs)
+table = responses.get_table().query("p < 0.05")
+table[["best_region", "share", "evoked_p", "power", "power_frequency", "power_p"]].round(3)
 
 # %%
 # The answer
 # ----------
-# A hand area's rhythm falls when the opposite hand moves. So left minus right is negative for the
-# source in the right hemisphere, and positive for the one in the left.
+# The source with the largest share of the evoked response answers within a second of the target,
+# and then returns to its baseline.
 
-significant = table[table["power_p"] < 0.05]
-for component in (significant["power"].idxmin(), significant["power"].idxmax()):
-    figure = difference.plot(component)
+figure = responses.plot(table["share"].idxmax())
 
-# sphinx_gallery_thumbnail_number = 2
+# %%
+# The source nearest to the right hand area is different: its rhythm falls, and stays down while the
+# fist moves. To compare two conditions, name them: ``ica.get_responses(epochs, "left", "right")``.
+
+distances = ((table[["best_mni_x", "best_mni_y", "best_mni_z"]] - [38, -22, 54]) ** 2).sum(
+    axis=1, skipna=False
+)
+figure = responses.plot(distances.idxmin())

@@ -40,19 +40,12 @@ links[columns].round(3)
 figure = plot_connectivity(con, links)
 
 # %%
-# Does the strongest link return?
-# -------------------------------
-# Before you trust a link, look for it in each half of the recording. Compare the positions, and
-# not only the names: a region is smaller than a radius.
-
-for start in (0, 30):
-    link = ica.get_links(raw.copy().crop(start, start + 30), fmin=7, fmax=14, n_links=1).iloc[0]
-    sender, receiver = ([round(link[f"{end}_mni_{x}"]) for x in "xyz"] for end in ("from", "to"))
-    print(f"{sender} leads {receiver} by {1000 * link['lag']:.0f} ms")
-
-# %%
 # The answer
 # ----------
+# The strongest lagged links lie within the visual cortex, with lags of 10 to 20 ms. The matrix is
+# brightest elsewhere, since MIM measures how coherent a link is, however faint. Here the discs of
+# each link's two ends overlap, so the data show a wave that moves within one area. They do not show
+# which of two neighbouring regions leads.
 
 figure = plot_links(links)
 

@@ -211,7 +211,7 @@ def plot_response(
         _time_axes(ax, times)
     for ax in (image, power):
         ax.set_xlabel("")
-    note = "Black marks and outlines are significant, corrected for all\nsources, times and frequencies."
+    note = "Black marks and outlines are significant,\ncorrected for all sources and cells."
     figure.text(0.76, 0.87, name, ha="center", fontsize=11, fontweight="bold", parse_math=False)
     figure.text(0.76, 0.84, note, ha="center", va="top", fontsize=8, color="0.3")
     return finish(image, show)

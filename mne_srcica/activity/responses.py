@@ -50,8 +50,8 @@ class Responses:
         Phase locking, from 0 to 1. Two conditions are compared at equal numbers of trials.
     p : dict
         For ``"evoked"``, ``"power"`` and ``"itc"``, an array of the shape of that object's data.
-        Each is corrected for all its sources, times and frequencies. That of power belongs to a
-        whole cluster of cells.
+        Each is corrected for all its sources, times and frequencies, and is 1 up to the
+        baseline's end.
     baseline : tuple of float | None
         The times (s) that the power is set against. None stands for the whole trial.
     average : Average
@@ -86,7 +86,7 @@ class Responses:
         -------
         table : pandas.DataFrame
             ``p`` is corrected for the three measures too, and ``share`` is that of the evoked
-            response after the event. Each measure then has its surest value, with that value's
+            response in ``window``. Each measure then has its surest value, with that value's
             ``_time`` (s), ``_frequency`` (Hz) and ``_p``. The origin and position follow.
         """
         columns: dict[str, Any] = {}
@@ -101,14 +101,15 @@ class Responses:
         table = pd.DataFrame(columns, pd.Index(self.components, name="component"))
         least = table[[f"{name}_p" for name in self.p]].min(axis=1)
         table.insert(0, "p", np.minimum(len(self.p) * least, 1))
-        table.insert(1, "share", self.average.shares(self.onset, None)["share"])
+        table.insert(1, "share", self.average.shares(*self.window)["share"])
         order = np.lexsort([-table["share"], table["p"] > 0.05])
         return with_places(table.iloc[order], self.sources)
 
     @property
-    def onset(self) -> float | None:
-        """The time of the event, or None if the trials do not reach from before it to after it."""
-        return 0.0 if self.evoked.times[0] < 0 < self.evoked.times[-1] else None
+    def window(self) -> Window:
+        """The second after the event, as far as the trials hold it; or else all of them."""
+        first, last = self.evoked.times[[0, -1]].tolist()
+        return (0.0, min(last, 1.0)) if first <= 0 < last else (None, None)
 
     def plot(
         self, component: int, *, sort_by: str | None = None, alpha: float = 0.05, show: bool = True
@@ -204,7 +205,7 @@ def measure_responses(
     courses, sides = trials.get_data(), [epochs.events[:, 2] == x for x in epochs.event_id.values()]
     if not wavelets.before_event:
         logger.info("The trials begin too late for a baseline, so power is set against all of them")
-    measured = _measure(courses, sides, wavelets, epochs.info["sfreq"], n_permutations, rng)
+    measured = _measure(courses, zero, sides, wavelets, epochs.info["sfreq"], n_permutations, rng)
     averages = [epochs[side].average(sources.info["ch_names"]) for side in sides]
     at_sensors = mne.combine_evoked(averages, [1, -1][: len(sides)])
     at_sensors.comment = " − ".join(epochs.event_id)
@@ -232,13 +233,18 @@ def measure_responses(
 
 def _measure(
     courses: np.ndarray,
+    zero: np.ndarray,
     sides: list[np.ndarray],
     wavelets: Wavelets,
     sfreq: float,
     count: int,
     rng: np.random.Generator,
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Return each measure with its p: of one side, or of the first minus the second."""
+    """Return each measure with its p: of one side, or of the first minus the second.
+
+    The mask ``zero`` is the baseline of ``courses``.
+    """
+    start, tfr_start = _after(zero), _after(wavelets.baseline)
     coefs = wavelets.transform(courses, sfreq)
     phasors = np.sign(coefs)
     power = np.abs(coefs) ** 2
@@ -249,9 +255,9 @@ def _measure(
     if len(sides) == 1:
         test = mean_test(len(courses), count, rng)
         return {
-            "evoked": (courses.mean(axis=0), corrected_p(courses, test)),
-            "power": (changes[0], corrected_p(rises, test, clusters=True)),
-            "itc": (np.abs(phasors.mean(axis=0)), corrected_p(phasors, test)),
+            "evoked": (courses.mean(axis=0), corrected_p(courses, test, start, clusters=True)),
+            "power": (changes[0], corrected_p(rises, test, tfr_start, clusters=True)),
+            "itc": (np.abs(phasors.mean(axis=0)), corrected_p(phasors, test, tfr_start)),
         }
     (first, second), test = sides, difference_test(sides[0], count, rng)
     # The phase locking of noise falls with the number of trials.
@@ -261,10 +267,15 @@ def _measure(
     evoked = courses[first].mean(axis=0) - courses[second].mean(axis=0)
     locking = np.abs(phasors[half].mean(axis=0)) - np.abs(phasors[~half].mean(axis=0))
     return {
-        "evoked": (evoked, corrected_p(courses, test)),
-        "power": (changes[0] - changes[1], corrected_p(rises, test, clusters=True)),
-        "itc": (locking, corrected_p(phasors, locking_test(half, count, rng))),
+        "evoked": (evoked, corrected_p(courses, test, start, clusters=True)),
+        "power": (changes[0] - changes[1], corrected_p(rises, test, tfr_start, clusters=True)),
+        "itc": (locking, corrected_p(phasors, locking_test(half, count, rng), tfr_start)),
     }
+
+
+def _after(baseline: np.ndarray) -> int:
+    """Return the first sample after a baseline, or 0 if that runs to the trial's end."""
+    return int(np.flatnonzero(baseline)[-1] + 1) % len(baseline)
 
 
 def evenly(values: np.ndarray, count: int) -> np.ndarray:

@@ -74,27 +74,34 @@ def _relabellings(
     return (rows / first.sum()).astype(np.float32), (~rows / np.sum(~first)).astype(np.float32)
 
 
-def corrected_p(values: np.ndarray, statistic: Statistic, clusters: bool = False) -> np.ndarray:
-    """Return a p for each cell of (trials, sources, ...), corrected for all by the largest score.
+def corrected_p(
+    values: np.ndarray, statistic: Statistic, start: int = 0, clusters: bool = False
+) -> np.ndarray:
+    """Return a p for each cell of (trials, sources, ..., times), corrected for all of them.
 
-    A cell's score is the size of its statistic. With ``clusters``, it is the sum over the run of
-    neighbouring cells that pass a threshold with it (Maris and Oostenveld 2007). That finds a weak
-    and lasting change, but says only that it lies somewhere in the cluster.
+    Times before ``start`` are not tested. Each cell is set against the largest of every
+    relabelling, which finds a brief change. With ``clusters``, so is the sum over the neighbouring
+    cells that pass a threshold with it (Maris and Oostenveld 2007), which finds a weak and lasting
+    one; the smaller p is then doubled.
     """
-    observed, largest = [], np.zeros(1)
-    for own in values.swapaxes(0, 1):
+    scorers = [np.abs, _masses] if clusters else [np.abs]
+    observed, largest = [], []
+    for own in values[..., start:].swapaxes(0, 1):
         null = statistic(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
-        scores = _masses(null) + _masses(-null) if clusters else np.abs(null)
-        observed.append(scores[0].copy())
-        largest = np.maximum(largest, scores.reshape(len(scores), -1).max(axis=1))
-    return share_reaching(np.array(observed), largest)
+        scores = np.array([score(null) for score in scorers])
+        observed.append(scores[:, 0].copy())
+        largest.append(scores.reshape(len(scorers), len(null), -1).max(axis=2))
+    found = list(map(share_reaching, np.swapaxes(observed, 0, 1), np.max(largest, axis=0)))
+    p = np.ones(values.shape[1:])
+    p[..., start:] = np.minimum(len(scorers) * np.min(found, axis=0), 1)
+    return p
 
 
 def _masses(null: np.ndarray) -> np.ndarray:
-    """Return the sum of the positive cluster that each cell of each relabelling is in, or 0."""
-    neighbours = np.zeros((3,) * null.ndim, bool)
+    """Return the size of the sum of the cluster that each cell of each relabelling is in, or 0."""
+    neighbours, masses = np.zeros((3,) * null.ndim, bool), np.zeros_like(null)
     neighbours[1] = ndimage.generate_binary_structure(null.ndim - 1, 1)
-    labels = ndimage.label(inside := null > _THRESHOLD, neighbours)[0][inside]
-    masses = np.zeros_like(null)
-    masses[inside] = np.bincount(labels, null[inside])[labels]
+    for inside in (null > _THRESHOLD, null < -_THRESHOLD):
+        labels = ndimage.label(inside, neighbours)[0][inside]
+        masses[inside] = np.bincount(labels, np.abs(null[inside]))[labels]
     return masses

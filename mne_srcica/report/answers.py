@@ -15,7 +15,7 @@ _ALPHA = 0.05
 _MOST_SHEETS = 6  # in a section; each adds about 0.1 MB
 _DPI = 80
 _CORRECTED = "Corrected for all sources, times, frequencies and the three measures"
-_SHARE = "The share of the evoked response's variance after the event that this source explains"
+_SHARE = "The share of the evoked response's variance in the second after the event"
 _RESPONSE_COLUMNS = (
     Column("name", "Source"),
     Column("best_region", "Region"),
@@ -67,7 +67,9 @@ def _response_parts(result: Responses, warnings: Sequence[str]) -> list[Markup]:
     remark = "Trials: " + ", ".join(f"{count} of {name}" for name, count in result.counts.items())
     shown = (found or rows.index[:1].tolist())[:_MOST_SHEETS]
     with plt.ioff():
-        envelope = plot_envelope(result.sources, result.average, (result.onset, None), None, False)
+        envelope = plot_envelope(result.sources, result.average, result.window, None, False)
+        if (end := result.window[1]) is not None:
+            envelope.axes[0].set_xlim(max(result.evoked.times[0], -0.2), end)
         envelope_part = page.image(envelope, "The envelope of the evoked response", dpi=_DPI)
         sheets = [
             page.folded(
@@ -152,6 +154,6 @@ def _response_methods(result: Responses) -> str:
         f"For {trials} ({times[0]:.3g} to {times[-1]:.3g} s), the average of each of "
         f"{len(result.components)} sources, its Morlet power from {freqs[0]:.3g} to "
         f"{freqs[-1]:.3g} Hz against {baseline}, and its phase locking were tested by {test}, and "
-        "corrected over sources, times and frequencies by the largest statistic or, for power, "
-        "the largest sum of a cluster."
+        "corrected over sources, times and frequencies by the largest statistic and, for the "
+        "average and the power, also by the largest sum of a cluster."
     )
