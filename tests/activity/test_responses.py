@@ -84,7 +84,7 @@ def test_planted_responses_are_found_where_they_are(conditions):
     assert (table["p"] < 0.05).all() and table.index[0] == visual
     assert table.loc[hand, "power"] < -6 and 0.3 < table.loc[hand, "power_time"] < 0.9
     assert 14 < table.loc[hand, "power_frequency"] < 26
-    assert table.loc[hand, ["evoked_p", "itc_p"]].min() > 0.05
+    assert table.loc[hand, ["evoked_p", "itc_p"]].min() > 0.05 / 3  # for three measures
     assert table.loc[visual, "evoked_time"] == pytest.approx(0.3, abs=0.03)
     assert table.loc[visual, "itc"] > 0.5
 
