@@ -112,7 +112,7 @@ def _draw_image(
     data, times = trials.get_data()[:, 0], trials.times
     width = max(len(values) / 40 if sigma is None else sigma, 1e-3)
     image = np.vstack([gaussian_filter1d(data[own.index], width, axis=0) for own in parts])
-    limit, extent = np.quantile(np.abs(image), 0.995), (*times[[0, -1]], 0, len(image))
+    limit, extent = np.quantile(np.abs(image), 0.995), (times[0], times[-1], 0, len(image))
     shown = ax.imshow(
         image, _SIGNED, aspect="auto", origin="lower", extent=extent, vmin=-limit, vmax=limit
     )

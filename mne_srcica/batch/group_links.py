@@ -49,7 +49,7 @@ class Connections:
         """Write the tables, the maps and the figures."""
         import matplotlib.pyplot as plt
 
-        tables = {}
+        tables: dict[str, pd.DataFrame] = {}
         if (links := self.links) is not None:
             tables |= {"links": links.pairs, "link-values": links.values}
         if (networks := self.networks) is not None:

@@ -42,9 +42,10 @@ def interaction(
     products = (signs[:, :, None] * signs[:, None]).reshape(len(signs), -1)
     values, own, largest = [], [], np.zeros(len(signs))
     for some in np.array_split(pairs, -(-pairs.shape[1] // _PAIRS_AT_A_TIME), axis=1):
-        grams = sum(
-            gram(_block_parts(coefs[:, index], rows, some)) for index, rows in enumerate(whitened)
-        ) / len(whitened)
+        grams = np.zeros((some.shape[1], len(sizes), len(sizes)))
+        for index, rows in enumerate(whitened):
+            grams += gram(_block_parts(coefs[:, index], rows, some))
+        grams /= len(whitened)
         values.append(grams.sum(axis=(1, 2)))
         own.append(np.einsum("pbb->p", grams))
         null = grams.reshape(len(grams), -1).astype(np.float32) @ products.T

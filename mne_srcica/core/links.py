@@ -115,7 +115,7 @@ def _tested(
         if p <= _HOPELESS:
             seen, chunks = rows @ parts @ rows.T, np.array_split(signs, -(-len(signs) // 50))
             largest = np.hstack([_top_bounds(np.tensordot(x, seen, 1)).max(axis=1) for x in chunks])
-        p = max(p, float(share_reaching(min(link.strength, largest[0]), largest)))
+        p = max(p, float(share_reaching(np.minimum(link.strength, largest[0]), largest)))
         tested.append(replace(link, p=p))
         rows = rows - rows @ link.patterns.T @ link.filters
     return tested

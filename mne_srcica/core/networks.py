@@ -33,12 +33,13 @@ def find_networks(
     A map is the correlation of a network's course with each place. The strongest comes first, and
     each is signed so that its peaks are positive.
     """
-    cov = sum(own.T @ own for own in envelopes) / sum(map(len, envelopes))
+    joined = np.vstack(envelopes)
+    cov = joined.T @ joined / len(joined)
     variances, axes = linalg.eigh(cov, subset_by_index=(len(cov) - count, len(cov) - 1))
     if variances[0] < 1e-5 * variances[-1]:
         raise ValueError(f"The envelopes vary in fewer than {count} ways. Lower n_networks.")
     whitener = axes / np.sqrt(variances)
-    joined = np.vstack([own @ whitener for own in envelopes]).astype(float)
+    joined = (joined @ whitener).astype(float)
     seed = int(rng.integers(2**31))
     options = {"max_iter": _MOST_ITERATIONS, "tol": _TOLERANCE, "random_state": seed}
     filters = fastica(joined, whiten=False, compute_sources=False, **options)[1] @ whitener.T

@@ -84,7 +84,7 @@ def corrected_p(
     cells that pass a threshold with it (Maris and Oostenveld 2007), which finds a weak and lasting
     one; the smaller p is then doubled.
     """
-    scorers = [np.abs, _masses] if clusters else [np.abs]
+    scorers: list[Statistic] = [np.abs, _masses] if clusters else [np.abs]
     observed, largest = [], []
     for own in values[..., start:].swapaxes(0, 1):
         null = statistic(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
