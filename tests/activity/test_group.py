@@ -122,7 +122,9 @@ def test_a_planted_network_returns_with_each_persons_map_and_course():
         assert course.index[:2].tolist() == [0.5, 1.5]
         assert np.corrcoef(course, size)[0, 1] > 0.8
         assert (found.person_maps[person].data[near.argmin(axis=0), 0] > 0.7).all()
-    assert found.maps.data[study.place_of("hand"), 0] < found.maps.data[near.argmin(axis=0), 0].min()
+    assert (
+        found.maps.data[study.place_of("hand"), 0] < found.maps.data[near.argmin(axis=0), 0].min()
+    )
     with pytest.raises(ValueError, match="too little data"):
         study.group().get_networks(study.raws(), fmin=8, fmax=13, n_networks=40)
 
