@@ -16,7 +16,7 @@ from . import common
 from .common import Plan
 
 BAND = {"fmin": 8, "fmax": 13}
-_GRANGER_PAIRS = 6  # mne-connectivity would take an hour over all; its time grows with their number
+_GRANGER_PAIRS = 6  # mne-connectivity is too slow for all, and its time grows with their number
 
 
 def _timed(function: Callable[[], Any]) -> tuple[Any, float]:

@@ -83,7 +83,7 @@ def _add_networks(report: mne.Report, networks: EnvelopeNetworks) -> None:
     page.add_section(
         report,
         "Networks",
-        page.headline(f"{count} networks from {band}.", "Trust those that return in halves.", []),
+        page.headline(f"{count} networks from {band}.", "Doubt those that fail in halves.", []),
         page.image(networks.plot(show=False), "The networks on the cortex", dpi=100),
         table(networks.table.reset_index(), _NETWORK_COLUMNS),
         page.folded("Methods", page.paragraph(methods)),

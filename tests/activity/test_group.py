@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 from benchmarks.planted_links import band_noise, coupled_courses
-from mne_srcica import make_group_report
 from mne_srcica.anatomy.cortex import template_cortex
 from mne_srcica.cli import main
 from mne_srcica.core import networks
@@ -109,7 +108,7 @@ def found_networks():
         rng = np.random.default_rng(seed)
         sizes[person] = np.exp(rng.standard_normal(60) / 2)
         courses = band_noise(rng, 2, raw.n_times, SFREQ, (30, 45)) * sizes[person].repeat(SFREQ)
-        insts[person] = with_courses(raw, courses / 2)
+        insts[person] = with_courses(raw, courses / 8)
     return study.group().get_networks(insts, fmin=30, fmax=45, n_networks=3, n_splits=2), sizes
 
 
@@ -120,7 +119,7 @@ def test_a_planted_network_returns_with_each_persons_map_and_course():
     for person, size in sizes.items():
         course = found.courses[person][0]
         assert course.index[:2].tolist() == [0.5, 1.5]
-        assert np.corrcoef(course, size)[0, 1] > 0.8
+        assert np.corrcoef(course, size)[0, 1] > 0.7
         assert (found.person_maps[person].data[near.argmin(axis=0), 0] > 0.7).all()
     assert (
         found.maps.data[study.place_of("hand"), 0] < found.maps.data[near.argmin(axis=0), 0].min()
@@ -142,13 +141,6 @@ def test_networks_of_one_person_alone_do_not_return_in_halves():
     assert agreement[0] > 0.9 and (np.abs(agreement[1:]) < 0.4).all()
 
 
-def test_the_report_has_both():
-    report = make_group_report(study.group(), links=result(), networks=found_networks()[0])
-    titles, _, parts = report.get_contents()
-    assert {"Links", "Networks"} < set(titles)
-    assert "of 6 pairs of regions are significant" in "".join(parts)
-
-
 def test_the_command_writes_links_and_networks(tmp_path):
     mne.write_forward_solution(forward := tmp_path / "cap-fwd.fif", cap_forward())
     (data := tmp_path / "data").mkdir()
@@ -163,4 +155,6 @@ def test_the_command_writes_links_and_networks(tmp_path):
     assert pairs.set_index(["from_region", "to_region"]).loc[(VISUAL, HAND), "t"] > 2
     assert len(pd.read_csv(out / "group/network-courses.csv")) == 3 * 60
     assert mne.read_source_estimate(out / "group/network-maps/group").shape == (5124, 2)
+    page = (out / "group/group-report.html").read_text("utf-8")
+    assert "of 2850 pairs of regions are significant" in page and "2 networks from 15 to 25" in page
     assert main(["group", str(out), "--links", "mim"]) != 0
