@@ -21,7 +21,7 @@ from .frames import TEMPLATE_SUBJECT
 from .registration import SKULL, UNPLACED
 from .template_files import BEM_SOLUTIONS, SKULL_CONDUCTIVITY, get_template_subjects_dir
 
-_DEFAULT_SPACING = {"volume": 8.0, "surface": "ico4"}
+_DEFAULT_SPACING: dict[str, float | str] = {"volume": 8.0, "surface": "ico4"}
 _SURFACE_SPACINGS = ("ico2", "ico3", "ico4", "ico5", "oct4", "oct5", "oct6")
 _BRAIN_MM3 = 2.1e6
 _GRID_BOX_MM3 = 6.5e6

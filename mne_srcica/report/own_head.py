@@ -23,7 +23,7 @@ def own_head_parts(sources: Sources, bad: list[str]) -> list[Markup]:
         page.image(
             plot_sensors(registration, head, bad, None, False),
             "The sensors on the person's own scalp",
-            "The sensors should lie evenly around this scalp. The face is the template's.",
+            "The sensors should lie evenly around this scalp, which is drawn without the face.",
             _DPI,
         ),
         page.image(

@@ -17,7 +17,7 @@ from ..anatomy.cortex import template_cortex
 from ..anatomy.electrodes import sensor_positions
 from ..anatomy.mri.building import head_of
 from ..anatomy.mri.normalise import CENTRE
-from ..anatomy.mri.person import MriHead, upright
+from ..anatomy.mri.person import MriHead, own_triangles, upright
 from ..anatomy.mri.scan import VOXEL, Volume
 from .common import finish, given_axes
 
@@ -39,8 +39,7 @@ def plot_mri_head(head: MriHead | mne.Forward, *, axes: Any = None, show: bool =
     """Draw a head's surfaces on six slices of its scan, to check them by eye.
 
     The scalp's line should follow the skin, the skull's two lines should lie in the dark band
-    around the brain, and the cortex within the brain. The face and the neck are left out, and the
-    scalp there is the template's.
+    around the brain, and the cortex within the brain. The face and the neck are left out.
 
     Parameters
     ----------
@@ -64,7 +63,8 @@ def plot_mri_head(head: MriHead | mne.Forward, *, axes: Any = None, show: bool =
         raise TypeError(f"head must come from make_mri_head or make_mri_forward; got {head!r}.")
     panels = _panels(2, 3) if axes is None else given_axes(axes, len(_CUTS))
     move, cortex = upright(own), template_cortex()
-    meshes = [(x, own.triangles) for x in (own.scalp, own.outer_skull, own.inner_skull)]
+    meshes = [(own.scalp, own_triangles(own))]
+    meshes += [(skull, own.triangles) for skull in (own.outer_skull, own.inner_skull)]
     grey = cortex.triangles[(cortex.areas[cortex.triangles] > 0).all(axis=1)]
     meshes.append((own.from_mni(cortex.positions), grey))
     electrodes = apply_trans(move, electrodes)

@@ -8,7 +8,7 @@ from mne.transforms import apply_trans
 
 from ..anatomy.frames import METRES_TO_MM
 from ..anatomy.head import Head
-from ..anatomy.mri.person import upright
+from ..anatomy.mri.person import own_triangles, upright
 from ..anatomy.registration import UNPLACED, Registration
 from ..anatomy.scalp import template_scalp
 from .common import ACCENT, MUTED, SECOND, finish, one_axes
@@ -25,7 +25,7 @@ def _scalp(head: Head) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None
     """Return the affine to the frame that is drawn (mm), and the scalp's mesh there, if any."""
     if head.mri is not None:
         move = upright(head.mri)
-        return move @ head.head_to_mri, (apply_trans(move, head.mri.scalp), head.mri.triangles)
+        return move @ head.head_to_mri, (apply_trans(move, head.mri.scalp), own_triangles(head.mri))
     if not (head.is_template or head.src.info.get(UNPLACED)):
         return METRES_TO_MM, None
     scalp = template_scalp()

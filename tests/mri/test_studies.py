@@ -13,6 +13,7 @@ from mne_srcica.cli import main
 from tests.group import study
 from tests.mri import phantom
 from tests.support import MNI, cap_info
+from tests.test_examples import run_page
 
 QUICK = {"n_components": 6, "n_init": 1, "report": False}
 
@@ -71,3 +72,9 @@ def test_a_group_mixes_people_with_and_without_a_scan():
     peak = effect.get_peaks().loc["lowest effect"]
     assert np.linalg.norm(peak[MNI].to_numpy(float) - study.PLACES["hand"]) < 20
     assert peak["p"] < 0.05
+
+
+def test_the_manuals_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nib.save(phantom.scan(), "sub-01_T1w.nii.gz")
+    assert len(run_page("mri.rst", raw=phantom.recording()[0])["trusted"]) == len(phantom.PLACES)

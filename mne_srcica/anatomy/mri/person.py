@@ -11,7 +11,7 @@ from ..frames import METRES_TO_MM
 from ..scalp import Scalp
 from ..template_files import ray_lengths
 from .normalise import CENTRE
-from .surfaces import triangles
+from .surfaces import above_face, triangles
 from .warp import Warp
 
 
@@ -84,6 +84,12 @@ def scalp_of(head: MriHead) -> Scalp:
     normals = np.zeros_like(head.scalp)
     np.add.at(normals, head.triangles, np.cross(second - first, third - first)[:, None])
     return Scalp(head.scalp, unit_rows(normals), head.triangles, KDTree(head.scalp))
+
+
+def own_triangles(head: MriHead) -> np.ndarray:
+    """Return the scalp's triangles without those of the template's face and neck."""
+    is_own = above_face(apply_trans(head.mri_to_mni, head.scalp))
+    return head.triangles[is_own[head.triangles].any(axis=1)]
 
 
 def onto_scalp(scalp: np.ndarray, warp: Warp, points: np.ndarray) -> np.ndarray:

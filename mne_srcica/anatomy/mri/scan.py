@@ -82,7 +82,7 @@ class Scan:
         """Return a text that differs between any two scans."""
         frames = np.round([self.to_mri, self.mri_to_scanner], 3) + 0.0
         digest = hashlib.sha256(repr((self.data.shape, frames.tolist())).encode())
-        digest.update(np.ascontiguousarray(self.data))
+        digest.update(self.data.tobytes())
         return digest.hexdigest()
 
     def resampled(self) -> Volume:
