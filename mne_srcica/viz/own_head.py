@@ -17,7 +17,7 @@ from ..anatomy.cortex import template_cortex
 from ..anatomy.electrodes import sensor_positions
 from ..anatomy.mri.building import head_of
 from ..anatomy.mri.normalise import CENTRE
-from ..anatomy.mri.person import MriHead, own_triangles, upright
+from ..anatomy.mri.person import MriHead, faceless_scalp, upright
 from ..anatomy.mri.scan import VOXEL, Volume
 from .common import finish, given_axes
 
@@ -63,7 +63,7 @@ def plot_mri_head(head: MriHead | mne.Forward, *, axes: Any = None, show: bool =
         raise TypeError(f"head must come from make_mri_head or make_mri_forward; got {head!r}.")
     panels = _panels(2, 3) if axes is None else given_axes(axes, len(_CUTS))
     move, cortex = upright(own), template_cortex()
-    meshes = [(own.scalp, own_triangles(own))]
+    meshes = [faceless_scalp(own)]
     meshes += [(skull, own.triangles) for skull in (own.outer_skull, own.inner_skull)]
     grey = cortex.triangles[(cortex.areas[cortex.triangles] > 0).all(axis=1)]
     meshes.append((own.from_mni(cortex.positions), grey))

@@ -8,7 +8,7 @@ from mne.transforms import apply_trans
 
 from ..anatomy.frames import METRES_TO_MM
 from ..anatomy.head import Head
-from ..anatomy.mri.person import own_triangles, upright
+from ..anatomy.mri.person import faceless_scalp, upright
 from ..anatomy.registration import UNPLACED, Registration
 from ..anatomy.scalp import template_scalp
 from .common import ACCENT, MUTED, SECOND, finish, one_axes
@@ -24,8 +24,8 @@ _CHIN = -0.11
 def _scalp(head: Head) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray] | None]:
     """Return the affine to the frame that is drawn (mm), and the scalp's mesh there, if any."""
     if head.mri is not None:
-        move = upright(head.mri)
-        return move @ head.head_to_mri, (apply_trans(move, head.mri.scalp), own_triangles(head.mri))
+        move, (points, triangles) = upright(head.mri), faceless_scalp(head.mri)
+        return move @ head.head_to_mri, (apply_trans(move, points), triangles)
     if not (head.is_template or head.src.info.get(UNPLACED)):
         return METRES_TO_MM, None
     scalp = template_scalp()

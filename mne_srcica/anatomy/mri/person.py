@@ -11,7 +11,7 @@ from ..frames import METRES_TO_MM
 from ..scalp import Scalp
 from ..template_files import ray_lengths
 from .normalise import CENTRE
-from .surfaces import above_face, triangles
+from .surfaces import above_face, face_line, triangles
 from .warp import Warp
 
 
@@ -86,10 +86,12 @@ def scalp_of(head: MriHead) -> Scalp:
     return Scalp(head.scalp, unit_rows(normals), head.triangles, KDTree(head.scalp))
 
 
-def own_triangles(head: MriHead) -> np.ndarray:
-    """Return the scalp's triangles without those of the template's face and neck."""
-    is_own = above_face(apply_trans(head.mri_to_mni, head.scalp))
-    return head.triangles[is_own[head.triangles].any(axis=1)]
+def faceless_scalp(head: MriHead) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scalp's vertices and triangles, cut off above the template's face and neck."""
+    mni = apply_trans(head.mri_to_mni, head.scalp)
+    kept = head.triangles[above_face(mni)[head.triangles].any(axis=1)]
+    mni[:, 2] = np.maximum(mni[:, 2], face_line(mni))
+    return apply_trans(np.linalg.inv(head.mri_to_mni), mni), kept
 
 
 def onto_scalp(scalp: np.ndarray, warp: Warp, points: np.ndarray) -> np.ndarray:

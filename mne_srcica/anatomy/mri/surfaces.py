@@ -80,9 +80,14 @@ def template_layers() -> tuple[np.ndarray, np.ndarray]:
     return CENTRE + inner[:, None] * _rays(), CENTRE + outer[:, None] * _rays()
 
 
+def face_line(mni: np.ndarray) -> np.ndarray:
+    """Return the height (mm) of the top of the face or the neck, at points (..., 3) of MNI305."""
+    return np.interp(mni[..., 1], *_FACE_LINE)
+
+
 def above_face(mni: np.ndarray) -> np.ndarray:
     """Tell which points (..., 3) of MNI305 lie above the face and the neck."""
-    return mni[..., 2] > np.interp(mni[..., 1], *_FACE_LINE)
+    return mni[..., 2] > face_line(mni)
 
 
 def find_layers(scan: Volume, warp: Warp) -> Layers:
