@@ -42,7 +42,7 @@ figure = plot_connectivity(con, links)
 # %%
 # The answer
 # ----------
-# The strongest lagged links lie within the visual cortex, with lags of 10 to 20 ms. The matrix is
+# The strongest lagged links lie within the visual cortex, with lags of 8 to 23 ms. The matrix is
 # brightest elsewhere, since MIM measures how coherent a link is, however faint. Here the discs of
 # each link's two ends overlap, so the data show a wave that moves within one area. They do not show
 # which of two neighbouring regions leads.

@@ -86,7 +86,7 @@ def _draw_link(
         if is_sure := (radius := link.get(f"{side}_radius", 0)) <= _VAGUE:
             ax.add_artist(Circle(end, radius, color=colour, alpha=0.13, lw=0))
         ax.add_artist(Circle(end, 2, ec=colour, fc=colour if is_sure else "white", zorder=4))
-    style: dict[str, Any] = {"color": colour, "lw": width, "mutation_scale": 8 + 2 * width}
+    style: dict[str, Any] = {"color": colour, "lw": width, "mutation_scale": 14 + 2 * width}
     style |= {"arrowstyle": "-|>" if directed else "-", "connectionstyle": "arc3,rad=0.25"}
     ax.add_artist(FancyArrowPatch(ends[0], ends[1], shrinkA=0, shrinkB=1, zorder=5, **style))
 
