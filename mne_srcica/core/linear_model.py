@@ -17,6 +17,7 @@ from .permutation import TIE, Relabellings
 
 LEVEL = 0.95
 _PRIOR_PEOPLE = 10  # the prior variance weighs as much as this many degrees of freedom
+_FEWEST_TO_WEIGH, _EVENNESS = 10, 0.2  # values of a person; a share of the mean variance
 _BLOCK_VALUES = 2**18  # stays in the cache
 
 
@@ -76,6 +77,19 @@ class LinearModel:
         basis, values = self._qr[0][:, : self.nuisance.shape[1]], np.asarray(values, float)
         return values - np.tensordot(basis, np.tensordot(basis.T, values, 1), 1)
 
+    def _to_relabel(self, ways: Relabellings, values: np.ndarray) -> np.ndarray:
+        """Return the residuals. For signs between people, noisy people weigh less in the nuisance.
+
+        Otherwise their noise would enter everyone's residuals, and favour the true labels.
+        """
+        residuals = self.residuals(values)
+        if self.is_within or ways.signs.min() > 0 or values[0].size < _FEWEST_TO_WEIGH:
+            return residuals
+        variances = np.mean(residuals**2, axis=(1, 2, 3))
+        weights = 1 / np.sqrt(variances / (variances.mean() or 1) + _EVENNESS)
+        fit = self.nuisance @ np.linalg.pinv(self.nuisance * weights[:, None]) * weights
+        return residuals - np.tensordot(fit, residuals, 1)
+
     def null_variance(self, values: np.ndarray) -> np.ndarray:
         """Return each test's variance if there is no effect, which no relabelling changes."""
         squares = np.mean(self.residuals(values) ** 2, axis=(1, 3)).sum(axis=0)
@@ -107,14 +121,14 @@ class LinearModel:
         self, ways: Relabellings, values: np.ndarray, prior: np.ndarray | None = None
     ) -> np.ndarray:
         """Return (relabellings, tests, times), given any ``prior`` variance of each test."""
-        sizes, errors = self._parts(self._relabelled(ways), self.residuals(values), prior)
+        sizes, errors = self._parts(self._relabelled(ways), self._to_relabel(ways, values), prior)
         return sizes / errors[..., None]
 
     def largest(
         self, ways: Relabellings, values: np.ndarray, prior: np.ndarray | None = None
     ) -> np.ndarray:
         """Return the largest absolute score of these tests, for each relabelling."""
-        bases, residuals = self._relabelled(ways), self.residuals(values)
+        bases, residuals = self._relabelled(ways), self._to_relabel(ways, values)
         width = max(_BLOCK_VALUES // (len(ways) * values.shape[3]), 1)
         largest = np.zeros(len(ways))
         for start in range(0, values.shape[2], width):
