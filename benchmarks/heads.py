@@ -156,9 +156,9 @@ def _scan_time() -> pd.DataFrame:
     seconds, scan = [], placing.locate_on_cortex
 
     def timed(*args: object) -> object:
-        start = time.perf_counter()
+        start = time.process_time()
         result = scan(*args)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
         return result
 
     with replaced.object(placing, "locate_on_cortex", timed):
