@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..anatomy.cortex import TemplateCortex, template_cortex
+from ..anatomy.cortex import template_cortex
 from ..core import clustering
 from ..core.lead_field import unit_rows
 from ..core.trial_measures import decibels
 from ..sources.columns import MNI
-from .layout import main_axis
+from .layout import main_axis, region_near
 
 _RADIUS_IN_SD = 2.8  # holds 95 % of a Gaussian in three dimensions
 _BANDS = ((2, 7), (7, 14), (14, 30), (30, 45))  # Hz; broad, since people's rhythms differ
@@ -50,7 +50,9 @@ def make_clusters(
     clusters = pd.DataFrame(centres, columns=MNI).rename_axis("cluster")
     clusters["region"] = [
         # Cerebellar and deep sources are not given the name of the nearest cortex.
-        own["region"].mode()[0] if own["deep"].mean() > 0.5 else _region_at(centre, cortex)
+        own["region"].mode()[0]
+        if own["deep"].mean() > 0.5
+        else region_near(centre, cortex.regions, _NAMING_SD)
         for centre, (_, own) in zip(centres, by_cluster, strict=True)
     ]
     clusters["n_subjects"] = by_cluster["subject"].nunique()
@@ -62,13 +64,6 @@ def make_clusters(
     people = members.groupby(["cluster", "subject"])["peak_frequency"].median()
     clusters["peak_frequency"] = people.groupby("cluster").median()
     return table, clusters
-
-
-def _region_at(centre: np.ndarray, cortex: TemplateCortex) -> str:
-    """Return the region with the most cortex close to a position."""
-    squares = np.sum((cortex.positions - centre) ** 2, axis=1)[cortex.areas > 0]
-    weights = np.exp((squares.min() - squares) / (2 * _NAMING_SD**2))
-    return str(pd.Series(weights).groupby(cortex.regions[cortex.areas > 0]).sum().idxmax())
 
 
 def describe_cluster(row: pd.Series, n_people: int) -> str:

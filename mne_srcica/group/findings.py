@@ -11,9 +11,11 @@ from ..sources.columns import MNI
 from . import peaks
 from .design import Design
 from .inference import Inference, Tested
+from .layout import region_near
 from .maps import Maps
 
 NO_CLUSTER = "none"
+_NAMING_SD = 10.0  # mm; one place's label says too little of a source that is so uncertain
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +139,10 @@ class Findings:
             ):
                 kept.append(peak)
                 located.append((place, radius))
-        return self._peak_table(kept, located).rename_axis("peak")
+        table, layout = self._peak_table(kept, located), self.maps.layout
+        names = pd.Series(layout.names).where(self.maps.tested[: layout.n_places]).to_numpy()
+        near = [region_near(positions[place], names, _NAMING_SD) for place, _ in located]
+        return table.assign(region=near).rename_axis("peak")
 
     def _locate(self, peak: peaks.Peak, by_source: bool) -> tuple[int, float]:
         maps, model = self.maps, self.inference.model

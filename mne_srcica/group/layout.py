@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..anatomy.atlas import find_source_regions
@@ -69,6 +70,14 @@ class Layout:
         places = places & in_sight()
         named = np.array([not is_hidden(name) for name in self.regions])
         return np.append(places, named & (2 * (self.members @ places) >= self.members.sum(axis=1)))
+
+
+def region_near(position: np.ndarray, names: np.ndarray, sd: float) -> str:
+    """Return which of the places' ``names`` has the most cortex within about ``sd`` (mm)."""
+    cortex = template_cortex()
+    squares = np.sum((cortex.positions - position) ** 2, axis=1)[cortex.areas > 0]
+    weights = np.exp((squares.min() - squares) / (2 * sd**2))
+    return str(pd.Series(weights).groupby(names[cortex.areas > 0]).sum().idxmax())
 
 
 def main_axis(directions: np.ndarray, towards: np.ndarray) -> np.ndarray:
