@@ -122,27 +122,30 @@ class Findings:
         return peaks.find_peaks(self.faded, passed, self.places, not is_evoked, is_apart)
 
     def significant_peaks(self, alpha: float) -> pd.DataFrame:
-        """Return a row for the source of each of those peaks. Two lobes may have one source."""
-        positions, is_evoked = (
-            self.maps.layout.cortex.positions,
-            self.design.measure.kind == "evoked",
-        )
+        """Return a row for the source of each of those peaks, but for the lobes of earlier ones."""
+        positions = self.maps.layout.cortex.positions
         kept: list[peaks.Peak] = []
         located: list[tuple[int, float]] = []
         for peak in self.significant(alpha):
             place, radius = self._locate(peak, self.design.signal == "cleaned")
-            if not any(
-                np.linalg.norm(positions[place] - positions[other]) < peaks.SAME_SOURCE
-                and (is_evoked or earlier.sign == peak.sign)
-                and (not self.design.measure.bands or earlier.freq == peak.freq)
-                for earlier, (other, _) in zip(kept, located, strict=True)
-            ):
+            earlier = zip(kept, located, strict=True)
+            if not any(self._repeats(peak, place, other, at) for other, (at, _) in earlier):
                 kept.append(peak)
                 located.append((place, radius))
         table, layout = self._peak_table(kept, located), self.maps.layout
         names = pd.Series(layout.names).where(self.maps.tested[: layout.n_places]).to_numpy()
         near = [region_near(positions[place], names, _NAMING_SD) for place, _ in located]
         return table.assign(region=near).rename_axis("peak")
+
+    def _repeats(self, peak: peaks.Peak, place: int, earlier: peaks.Peak, source: int) -> bool:
+        """Tell whether a peak, located at ``place``, has the ``source`` of an earlier one."""
+        measure, positions = self.design.measure, self.maps.layout.cortex.positions
+        if measure.bands and earlier.freq != peak.freq:
+            return False
+        if np.linalg.norm(positions[place] - positions[source]) < peaks.SAME_SOURCE:
+            return measure.kind == "evoked" or earlier.sign == peak.sign
+        is_cleaned = self.design.signal == "cleaned"
+        return is_cleaned and peaks.is_blur_of(peak, earlier, source, self.maps, self.faded)
 
     def _locate(self, peak: peaks.Peak, by_source: bool) -> tuple[int, float]:
         maps, model = self.maps, self.inference.model

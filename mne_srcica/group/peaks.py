@@ -17,6 +17,7 @@ _SUMMIT = 20.0  # mm; a peak is the highest significant place within this distan
 _WEAKEST = 0.25  # of the first peak; blur reaches further than this
 _AROUND = 50.0  # mm from a peak, within which its source is sought
 SAME_SOURCE = 30.0  # mm
+_BLUR_MARGIN = 2.0  # a source's blur depends on its direction, which is not known
 _N_RESAMPLES = 200
 # What more people do not remove (mm): the depth that sensors leave open, and the head model's
 # error. They were set in simulated studies in other heads, so that about 95 % of radii hold.
@@ -109,10 +110,25 @@ def locate_source(peak: Peak, maps: Maps, model: LinearModel) -> tuple[int, floa
     return int(places[0]), _radius(places[0], places, _OF_SOURCE)
 
 
+def is_blur_of(peak: Peak, earlier: Peak, source: int, maps: Maps, effect: np.ndarray) -> bool:
+    """Tell whether the ``source`` of an earlier peak would itself give a cleaned image this one."""
+    here, there = effect[[peak.place, earlier.place], peak.freq, peak.time]
+    if maps.on_nodes and here * there <= 0:
+        return False
+    tree, positions = KDTree(template_nodes().positions), template_cortex().positions
+    nodes = tree.query(positions[[peak.place, earlier.place]])[1]
+    sources = np.array(tree.query_ball_point(positions[source], _SUMMIT))
+    patterns = sum(_patterns(share, nodes, sources, peak.freq) for share in maps.samples)
+    ratio = np.divide(*np.einsum("nsii->n", patterns))
+    return bool(abs(here) < _BLUR_MARGIN * abs(there) * (ratio if maps.on_nodes else ratio**0.5))
+
+
 def _patterns(share: Share, nodes: np.ndarray, sources: np.ndarray, freq: int) -> np.ndarray:
     """Return what each source would add to one person's power, as a part of that power."""
-    readout, power = share.readout, share.readout.split(share.power)[2][nodes, freq]
+    readout, power = share.readout, np.ones(len(nodes))
     assert readout.inverse is not None
+    if readout.measure.kind != "evoked":
+        power = readout.split(share.power)[2][nodes, freq]
     kernel = readout.kernel[nodes] / np.sqrt(np.where(power > 0, power, np.inf))[:, None, None]
     patterns = imaging.power_patterns(kernel, readout.inverse.gain[sources])
     return patterns / np.einsum("nsii->ns", patterns).max(axis=0).mean()

@@ -32,8 +32,8 @@ def powers_of(trials):
     return mne.time_frequency.psd_array_welch(trials, study.SFREQ, 8, 25, **taper)[0].sum(axis=-1)
 
 
-def test_a_planted_fall_has_a_peak_whose_radius_holds_it():
-    peak = study.result().get_significant_peaks().iloc[0]
+def test_a_planted_fall_has_one_peak_whose_radius_holds_it():
+    ((_, peak),) = study.result().get_significant_peaks().iterrows()
     assert error(peak, "hand") < 20 < peak["radius"] < 30
     assert peak["ci_low"] < peak["effect"] < peak["ci_high"] < -3
     assert study.result().signal == "cleaned"
