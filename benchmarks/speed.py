@@ -71,7 +71,7 @@ def _recordings(plan: Plan) -> Iterator[tuple[str, Path, int]]:
         yield "PhysioNet 8, movement", common.edf_file(8, 7), 40
         yield "PhysioNet 11, movement", common.edf_file(11, 3), 63
         yield "EEGLAB", folder / "eeglab/eeglab_data.set", 29
-        yield "Mental arithmetic", folder / "eegmat/Subject01_1.edf", 18
+        yield "Mental arithmetic", folder / "eegmat/Subject01_1.edf", 16
 
 
 def _against_picard(plan: Plan) -> pd.DataFrame:
