@@ -16,6 +16,31 @@ from .template_files import BEM_SOLUTIONS, SKULL_CONDUCTIVITY
 
 _UNSCALED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _SKULL_MARGIN = 2.0  # mm; the BEM loses accuracy next to the skull, and a grid keeps away already
+_UNFITTING = (
+    "Digitise the landmarks and the head's shape, so that it can be scaled, or pass a forward."
+)
+
+
+def fields(
+    info: mne.Info, trans: Any, src: mne.SourceSpaces, bem: Any, margin: float, remedy: str
+) -> mne.Forward:
+    """Run MNE's BEM, with a surface's sources at least ``margin`` (mm) inside the skull."""
+    try:
+        return mne.make_forward_solution(
+            info,
+            trans,
+            src,
+            bem,
+            mindist=0.0 if src.kind == "volume" else margin,
+            ignore_ref=not info.compensation_grade,
+            verbose="warning",
+        )
+    except RuntimeError as error:
+        if "inside" not in str(error):
+            raise
+        raise ValueError(
+            f"The model's head does not fit among the MEG sensors ({error}). {remedy}"
+        ) from error
 
 
 def template_fields(
@@ -29,23 +54,8 @@ def template_fields(
 
     def solve(trans: Any, src: mne.SourceSpaces, shrink: tuple[float, ...]) -> mne.Forward:
         usual = shrink == _UNSCALED and (skull == SKULL_CONDUCTIVITY or "eeg" not in types)
-        try:
-            return mne.make_forward_solution(
-                info,
-                trans,
-                src,
-                path if usual else _solved(path, skull, shrink),
-                mindist=0.0 if src.kind == "volume" else _SKULL_MARGIN,
-                ignore_ref=not info.compensation_grade,
-                verbose="warning",
-            )
-        except RuntimeError as error:
-            if "inside" not in str(error):
-                raise
-            raise ValueError(
-                f"The template head does not fit among the MEG sensors ({error}). Digitise the "
-                "landmarks and the head's shape, so that it can be scaled, or pass a forward."
-            ) from error
+        bem = path if usual else _solved(path, skull, shrink)
+        return fields(info, trans, src, bem, _SKULL_MARGIN, _UNFITTING)
 
     to_mri = trans if isinstance(trans, mne.Transform) else None
     if to_mri is not None and to_mri["from"] != FIFF.FIFFV_COORD_HEAD:

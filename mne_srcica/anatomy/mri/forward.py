@@ -15,6 +15,7 @@ from mne.utils import logger
 
 from ..._logging import Verbose, log_level, warn
 from ...core.lead_field import unit_rows
+from ..conductor import fields
 from ..forward_cache import cached_forward
 from ..registration import DOUBTS, SKULL
 from ..template import (
@@ -142,23 +143,13 @@ def _fields(
         part["subject_his_id"] = head.subject
     surfaces = np.array([head.scalp, head.outer_skull, head.inner_skull])[:, :N_BEM_VERTICES]
     bem = _solved(surfaces.tobytes(), skull, "eeg" in info.get_channel_types())
-    try:
-        return mne.make_forward_solution(
-            info,
-            mne.Transform("head", "mri", head_to_mri),
-            src,
-            bem,
-            mindist=_SURFACE_MARGIN if isinstance(step, str) else 0.0,
-            ignore_ref=not info.compensation_grade,
-            verbose="warning",
-        )
-    except RuntimeError as error:
-        if "inside" not in str(error):
-            raise
-        raise ValueError(
-            f"The head does not fit among the MEG sensors ({error}). Check that the scan is this "
-            "person's, and that the digitisation and the head position are right."
-        ) from error
+    remedy = (
+        "Check that the scan is this person's, and that the digitisation and the head position "
+        "are right."
+    )
+    return fields(
+        info, mne.Transform("head", "mri", head_to_mri), src, bem, _SURFACE_MARGIN, remedy
+    )
 
 
 @lru_cache(maxsize=1)
