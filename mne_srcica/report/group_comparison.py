@@ -143,7 +143,7 @@ def add_comparison(report: mne.Report, result: GroupComparison, notes: list[str]
         "Comparison",
         page.headline(*_verdict(result, peaks), notes),
         *([table(_readable(result, peaks), columns)] if len(peaks) else []),
-        page.paragraph(f"{_at_sensors(result)} {_carried(shares, len(peaks) > 0)}"),
+        page.paragraph(_at_sensors(result)),
         page.tabs({name: page.image(x, "The effect on the cortex") for name, x in figures.items()}),
         page.folded("The map's extremes, significant or not", extremes),
     )

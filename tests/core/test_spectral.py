@@ -53,7 +53,7 @@ def test_gradient_is_the_slope_of_the_loss(cue):
 def test_the_size_of_the_blocks_does_not_matter(monkeypatch):
     mixed = mixture(5, 6000)[1]
     whole = spectral.spectral_ica([mixed], 100, np.eye(5), 5, 0)[0]
-    monkeypatch.setattr(spectral, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(spectral, "_BLOCK_VALUES", 2**11)
     assert_close(spectral.spectral_ica([mixed], 100, np.eye(5), 5, 0)[0], whole, 1e-3)
 
 
