@@ -128,10 +128,10 @@ def _scores(fit: Callable, halves: list[mne.io.BaseRaw], count: int, caps: list[
         }
 
 
-def _real(plan: Plan) -> pd.DataFrame:
-    rows = []
+def _real(plan: Plan, names: list[str], n_people: int) -> pd.DataFrame:
+    rows, methods = [], _methods(plan)
     for n_sites, count in {19: 4}.items() if plan.quick else _SIZES.items():
-        for person in plan.trials(6):
+        for person in plan.trials(n_people):
             subject = person + (1 if plan.tuning else 7)
             runs = [
                 common.physionet(subject, run).copy().pick(sites(n_sites)) for run in (3, 7, 11)
@@ -140,10 +140,9 @@ def _real(plan: Plan) -> pd.DataFrame:
             info = mne.Info({**runs[0].info, "projs": []})
             halves = [mne.io.RawArray(x - x.mean(axis=0), info) for x in np.hsplit(data, 2)]
             caps = [_Cap.of(halves[0], n) for n in (n_sites, 19)]
-            for name, fit in _methods(plan).items():
-                if name != "AMICA" or person < _AMICA_PEOPLE:
-                    case = {"Electrodes": n_sites, "Method": name, "person": person}
-                    rows += [case | row for row in _scores(fit, halves, count, caps)]
+            for name in names:
+                case = {"Electrodes": n_sites, "Method": name, "person": person}
+                rows += [case | row for row in _scores(methods[name], halves, count, caps)]
     return pd.DataFrame(rows)
 
 
@@ -165,14 +164,16 @@ def _planted(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Method", *_PLANTED]).groupby("Method", sort=False).mean()
 
 
+def _means(scores: pd.DataFrame) -> pd.DataFrame:
+    means = scores.drop(columns="person").groupby(["Electrodes", "Method"], sort=False).mean()
+    means = means.sort_index(level="Electrodes", sort_remaining=False, kind="stable")
+    return means.round(1).assign(**means.filter(like="Bits").round(2)).reset_index()
+
+
 def run(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield the tables."""
+    """Yield the tables, the slowest last."""
+    scores = _real(plan, ["Ours", "Picard"], 6)
+    yield "separation", _means(scores)
     yield "separation_planted", _planted(plan).round(2).reset_index()
-    scores = _real(plan)
-    tables = {
-        "separation": scores.query("Method != 'AMICA'"),
-        "separation_amica": scores[scores["person"] < _AMICA_PEOPLE],
-    }
-    for name, table in tables.items():
-        means = table.drop(columns="person").groupby(["Electrodes", "Method"], sort=False).mean()
-        yield name, means.round(1).assign(**means.filter(like="Bits").round(2)).reset_index()
+    amica = _real(plan, ["AMICA"], _AMICA_PEOPLE)
+    yield "separation_amica", _means(pd.concat([scores[scores["person"] < _AMICA_PEOPLE], amica]))

@@ -85,16 +85,21 @@ def _against_picard(plan: Plan) -> pd.DataFrame:
                 raw.pick(range(0, 64, 4)).crop(0, 10).save(file)
             forward = make_template_forward(raw.info)
             whole_fit(raw, forward, 2)  # loads the cortex and the atlas, and fills the cache
+            command = partial(_python, "-m", "mne_srcica", "run", file, "--out")
+            script = partial(_python, "-c", _PICARD_SCRIPT, file, 0)
+            if not rows and not plan.quick:  # Python compiles both once
+                command(Path(folder, "first"))
+                script()
             works = (
                 partial(whole_fit, raw, forward, count),
                 partial(peers.sensor_ica, raw, count, 0),
                 partial(mne.preprocessing.ICA(count, method="picard", rng=0).fit, raw),
-                partial(_python, "-m", "mne_srcica", "run", file, "--out", Path(folder, "out")),
-                partial(_python, "-c", _PICARD_SCRIPT, file, 0),
+                partial(command, Path(folder, "out")),
+                script,
             )
-            fit, loose, default, command, script = (seconds([work]) for work in works)
+            fit, loose, default, ours, theirs = (seconds([work]) for work in works)
         size = f"{len(raw.ch_names)} × {raw.times[-1]:.0f} s"
-        times = (fit, loose / fit, default / fit, command, script / command)
+        times = (fit, loose / fit, default / fit, ours, theirs / ours)
         rows.append((f"{name}, {size}", str(count), *times))
     titles = ["Fit (s)", "Picard at 1e-4 over it", "Picard's default over it"]
     titles += ["Command (s)", "Picard script over it"]
