@@ -212,6 +212,7 @@ def test_reruns_and_refits_keep_the_labels_and_exclude(folder, monkeypatch):
     [
         ("0,eye\n\n8,eye", "line 4: '8' is no component. Use a number from 0 to 7"),
         ("0,eye\n-1,eye", "line 3: '-1' is no component"),
+        ("0,eye\n#REF!,eye", "line 3: '#ref!' is no component"),
         ("1.5,eye", "line 2: '1.5' is no component"),
         ("0,eye\n1,blink", "line 3: 'blink' is no origin. Use brain, eye"),
         ("0,eye\n0,brain", "line 3: component 0 has another origin above"),

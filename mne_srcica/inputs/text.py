@@ -58,6 +58,11 @@ def is_missing(cell: str, among_numbers: bool = False) -> bool:
     return text in _MISSING or (among_numbers and text in _NO_NUMBER)
 
 
+def is_cell_error(cell: str) -> bool:
+    """Tell whether a cell is a spreadsheet's ``#REF!`` or ``#NAME?``, in any language."""
+    return bool(re.fullmatch(r"#\S+[!?]", cell))
+
+
 def are_numbers(cells: Iterable[str]) -> bool:
     """Tell whether a column holds numbers, and no other word than those for a missing one."""
     return {as_number(cell) is not None for cell in cells if not is_missing(cell, True)} == {True}
@@ -107,7 +112,7 @@ def read_cells(path: Path, keys: Sequence[str]) -> pd.DataFrame:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and not is_missing(row[0])
+    return row[0].startswith("#") and not (is_missing(row[0]) or is_cell_error(row[0]))
 
 
 def _rows(text: str, mark: str) -> dict[int, list[str]]:

@@ -138,6 +138,7 @@ def test_annotations_and_triggers_of_the_same_trials_count_once():
     [
         (10.0 * SAMPLES, "milliseconds or samples"),
         (["1", "3 May", *"345678"], "the onset '3 May' in line 3"),
+        (["1", "#REF!", *"345678"], "the onset '#REF!' in line 3"),
         (["1", None, *"345678"], "no onset in line 3"),
         (SAMPLES / 50, "4 of the 8 events .* lie outside"),
     ],

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._logging import warn
 from ...core.checks import list_names
 from ..signal.segments import is_join
-from ..text import as_number, is_missing, key_of, typed
+from ..text import as_number, is_cell_error, is_missing, key_of, typed
 from .reading import RESERVED, SOURCE, is_event, to_samples
 from .table import TABLE, UNNAMED, as_text, number_names
 
@@ -29,6 +29,7 @@ def tidy(cells: pd.DataFrame, label: str) -> pd.DataFrame:
     if "duration" not in cells:
         cells = cells.assign(duration="")
     has_number = cells.map(as_number).notna().any(axis=1)  # units and notes have none
+    has_number |= cells["onset"].map(is_cell_error).astype(bool)
     is_timed = ~cells["onset"].map(lambda x: is_missing(x, True)).astype(bool)
     if lines := cells.index[has_number & ~is_timed].map(str).tolist():
         warn(f"{label} gives no onset in line {list_names(lines, 4)}; such events were left out.")
