@@ -1,11 +1,13 @@
 """Weak effects beside an artefact, in simulated studies: we, the electrodes, and MNE's eLORETA."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import mne
 import numpy as np
 import pandas as pd
+from mne_icalabel.iclabel import iclabel_label_components
 from scipy import fft, signal
 
 from mne_srcica import GroupComparison, GroupSources, make_template_forward
@@ -14,12 +16,15 @@ from mne_srcica.anatomy.electrodes import standard_montage, standard_positions
 
 from . import other_heads
 from .common import Plan
-from .rival_study import RESPONSE_TIME, Study, make_study
+from .origins import ICLABEL
+from .peers import sensor_ica
+from .rival_study import RESPONSE_TIME, Member, Study, make_study
 
 _MNI = ["mni_x", "mni_y", "mni_z"]
 _NEAR, _NEAR_ELECTRODE = 30.0, 70.0  # mm from the truth; electrodes lie 20 mm above the cortex
 _WINDOW = {"tmin": RESPONSE_TIME - 0.04, "tmax": RESPONSE_TIME + 0.04}
 _OURS = "Ours, cleaned"
+_RIVAL_COMPONENTS = 30
 
 
 @cache
@@ -42,6 +47,21 @@ def trial_powers(kernel: np.ndarray, trials: np.ndarray, band: tuple[float, floa
     parts = np.array_split(kernel, len(kernel) // 64 + 1)
     forms = ((part.swapaxes(1, 2) @ part).reshape(len(part), -1) for part in parts)
     return 10 * np.log10(np.hstack([covariances @ form.T for form in forms]))
+
+
+def _after_ica(own: Member) -> Member:
+    """Remove the components of MNE's ICA that ICLabel calls eye or muscle.
+
+    MNE's own ``find_bads_muscle`` would be a weaker rival: here it takes about half of them.
+    """
+    info = mne.create_info(own.sites, own.epochs.info["sfreq"], "eeg")
+    info.set_montage(standard_montage())
+    data = own.epochs.get_data()
+    epochs = mne.EpochsArray(data, info, own.epochs.events, event_id=own.epochs.event_id)
+    ica = sensor_ica(epochs.set_eeg_reference(), min(len(own.sites) - 1, _RIVAL_COMPONENTS), 0)
+    labels = ICLABEL[iclabel_label_components(epochs, ica, backend="onnx").argmax(axis=1)]
+    found = np.flatnonzero(np.isin(labels, ("eye", "muscle"))).tolist()
+    return replace(own, epochs=ica.apply(epochs, exclude=found))
 
 
 def _rival(study: Study, method: str, measure: str) -> dict[str, np.ndarray]:
@@ -106,6 +126,7 @@ def score_study(study: Study) -> Iterator[dict]:
     group = GroupSources(n_splits=0, random_state=0)
     group.fit({name: own.model for name, own in study.people.items()})
     epochs = {name: own.epochs for name, own in study.people.items()}
+    cleaned = replace(study, people={name: _after_ica(own) for name, own in study.people.items()})
     measures = {
         "power": {"fmin": study.band[0], "fmax": study.band[1]},
         "evoked": {"measure": "evoked", "average": True, **_WINDOW},
@@ -119,7 +140,8 @@ def score_study(study: Study) -> Iterator[dict]:
             )
             yield about | {"method": f"Ours, {signal_name}"} | _score_ours(*results, truth)
         for method in ("Electrodes", "eLORETA"):
-            yield about | {"method": method} | _score_rival(study, method, measure, truth)
+            for name, data in ((method, study), (f"{method} after ICLabel", cleaned)):
+                yield about | {"method": name} | _score_rival(data, method, measure, truth)
 
 
 def _detections(scores: pd.DataFrame) -> pd.DataFrame:

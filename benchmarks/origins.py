@@ -18,7 +18,7 @@ from . import origins_cases as cases
 from .common import Plan
 
 # ICLabel's classes, in its order. Its "other" is our "noise" and "unclear" together.
-_ICLABEL = np.array(["brain", "muscle", "eye", "heart", "line", "channel", "unclear"])
+ICLABEL = np.array(["brain", "muscle", "eye", "heart", "line", "channel", "unclear"])
 _JUDGES = {"ours": "Ours", "theirs": "ICLabel"}
 _FAULTS = ("None", "Bridged pair", "1 mV of noise", "Flat")
 
@@ -31,7 +31,7 @@ def judge(case: cases.Case, method: str = "spectral", peer: bool = True) -> pd.D
     # ICLabel reads an ICA without its pre-whitener, which only a fit of full rank can spare.
     if peer and is_eeg and model.n_components_ == model.rank_:
         scores = iclabel_label_components(case.raw, model.to_mne_ica(), backend="onnx")
-        table["theirs"] = _ICLABEL[scores.argmax(axis=1)]
+        table["theirs"] = ICLABEL[scores.argmax(axis=1)]
     count = len(model.ch_names_)
     # The sample subject's cap has 60 electrodes, and EEGLAB's 30.
     cap = min((*cases.CAPS, 256), key=lambda size: abs(size - count))
