@@ -42,7 +42,8 @@ eyes_open, eyes_closed = (ica.get_sources(run).compute_psd(fmax=30, picks="all")
 change = eyes_closed.get_data("all", fmin=8, fmax=13) - eyes_open.get_data("all", fmin=8, fmax=13)
 top = np.argsort(-change.sum(axis=1) * ica.explained_variance_ratio_)[:4]
 peaks = ica.get_peaks(locate="cortex")
-peaks.loc[top, ["origin", "region", "region_probability", "lobe", "radius", "stability"]].round(2)
+columns = ["origin", "best_region", "best_region_probability", "best_radius", "stability"]
+peaks.loc[top, columns].round(2)
 
 # %%
 

@@ -28,11 +28,12 @@ ica = mne.preprocessing.ICA(20, method="picard", rng=0).fit(raw)
 # %%
 # Map it
 # ------
-# ``acc`` tells how well a map explains its component, and ``radius`` how sure its position is.
+# ``acc`` tells how well a map explains its component, and ``best_radius`` how sure its place is.
 
 cortex = make_template_forward(raw.info, "surface")
 mapper = ICACorticalMapper(cortex, ica=ica).fit(raw)
-mapper.get_brain_sources()[["region", "region_probability", "radius", "acc"]].head(8).round(2)
+columns = ["best_region", "best_region_probability", "best_radius", "acc"]
+mapper.get_brain_sources()[columns].head(8).round(2)
 
 # %%
 # The maps are a :class:`mne.SourceEstimate`, with component ``k`` at "time" ``k``. With the
